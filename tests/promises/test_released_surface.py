@@ -116,14 +116,19 @@ def write_inputs():
             save(run_image(painted_volumes(signals)), f"{phase}{number}.nii")
             rows.append(f"0{number},{phase},{phase}{number}.nii")
     Path("manifest.csv").write_text("\n".join(rows))
+    people = [f"0{n}\t{'ab'[n % 2]}\t{20 + n * n}" for n in range(1, 7)]
+    Path("people.tsv").write_text("\n".join(["participant_id\tarm\tage", *people]))
     Path("partial.csv").write_text("\n".join(rows[:4]))
 
 
 def output_facts():
     write_inputs()
     common = "--atlas atlas.nii.gz -j 1 -q"
+    variables = "--participants-file people.tsv --no-published --no-difference --no-report"
     for command in (
         f"cohort manifest.csv out/cohort --n-resamples 999 {common}",
+        f"cohort manifest.csv out/groups --groups arm {variables} {common}",
+        f"cohort manifest.csv out/adjusted --covariates age {variables} {common}",
         f"extract movie1.nii -o out/extract {common}",
         f"diagnose movie1.nii recall1.nii -o out/diagnose {common}",
         "report out/cohort",
