@@ -16,7 +16,7 @@ from collections.abc import Sequence
 from fnmatch import fnmatchcase
 from pathlib import Path
 
-from brainggm._utils import check_count
+from brainggm._utils._checks import check_count
 from brainggm.exceptions import BrainGGMError
 from paper_tables_cells import PAPER_DRAWS, PUBLISHED, SUBSET, Cell, parse_cell
 from paper_tables_draws import collect_draws

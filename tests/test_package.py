@@ -53,18 +53,16 @@ def test_help_shows_types_by_their_short_names(name):
     assert [item for item, text in shown.items() if any(map(text.count, spelled_out))] == []
 
 
-def test_packages_are_entered_through_their_init():
-    root = Path(brainggm.__file__).parents[1]
+def test_public_packages_are_entered_through_their_init():
+    root = Path(brainggm.__file__).parent
     trespasses = []
-    for file in (root / "brainggm").rglob("*.py"):
+    for file in root.rglob("*.py"):
         for node in ast.walk(ast.parse(file.read_text("utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.module.startswith("brainggm"):
-                for name in node.names:
-                    path = root.joinpath(*node.module.split("."), name.name)
-                    if not (path.is_dir() or path.with_suffix(".py").exists()):
-                        path = path.parent
-                    if path.name != "brainggm" and path.parent not in file.parents:
-                        trespasses.append(f"{file.relative_to(root)}: {node.module}.{name.name}")
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("brainggm."):
+                _, package, *inside = node.module.split(".")
+                private = inside or any(name.name.startswith("_") for name in node.names)
+                if private and package in PACKAGES and root / package not in file.parents:
+                    trespasses.append(f"{file.relative_to(root)}: {node.module}")
     assert trespasses == []
 
 

@@ -1,5 +1,1 @@
 """The only code that writes or deletes in an output folder."""
-
-import lazy_loader as _lazy
-
-__getattr__, __dir__, _ = _lazy.attach_stub(__name__, __file__)

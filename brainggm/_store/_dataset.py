@@ -9,7 +9,7 @@ from typing import Any
 from brainggm._store._bundle import Bundle, Standing, check_format, read_json, read_regular_file
 from brainggm._store._text_files import json_bytes, provenance
 from brainggm._store._writer import Writer
-from brainggm._utils import listing
+from brainggm._utils._messages import listing
 from brainggm.exceptions import InputError
 
 _DESCRIPTION = "dataset_description.json"

@@ -1,9 +1,12 @@
-"""The text files of a derivatives folder: TSV tables and JSON sidecars."""
+"""The text files of a derivatives folder: their names, tables, sidecars and region series."""
 
+import base64
+import hashlib
 import json
 import re
-from collections.abc import Mapping
-from math import isnan
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from math import isfinite, isnan
 from typing import Any
 
 import numpy as np
@@ -11,6 +14,33 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from brainggm._version import __version__
+from brainggm.series import RegionSeries
+
+_LONGEST = 40
+
+
+def file_labels(names: Iterable[str], prefix: str = "") -> dict[str, str]:
+    """Give each name a BIDS label: ASCII letters and digits, unique even when case is ignored.
+
+    A name that is such a label already is kept, less a leading ``prefix`` like "sub-". Any other
+    name, and any that would share a file with another, gets a digest of its full spelling.
+    """
+    labels = {name: name.removeprefix(prefix) for name in names}
+    for name, label in labels.items():
+        if not re.fullmatch(f"[A-Za-z0-9]{{1,{_LONGEST}}}", label):
+            labels[name] = _with_digest(name, label)
+    while True:
+        uses = Counter(label.lower() for label in labels.values())
+        clashing = [name for name, label in labels.items() if uses[label.lower()] > 1]
+        if not clashing:
+            return labels
+        labels |= {name: _with_digest(name, labels[name]) for name in clashing}
+
+
+def _with_digest(name: str, label: str) -> str:
+    digest = hashlib.sha256(f"{name}\0{label}".encode(errors="backslashreplace")).hexdigest()
+    return f"{re.sub('[^A-Za-z0-9]', '', label)[:_LONGEST]}x{digest[:10]}"
+
 
 FORMAT_VERSION = 2
 MISSING = "n/a"
@@ -95,3 +125,39 @@ def _cell(value: Any) -> str:
     if isinstance(value, bool):
         return str(value).lower()
     return text_cell(value) if isinstance(value, str) else str(value)
+
+
+def series_files(stem: str, run: RegionSeries, **metadata: Any) -> dict[str, bytes]:
+    """Render one recording as a table and its sidecar, by file name.
+
+    Dropped frames stay as rows of n/a, so that a row's position is its frame number.
+    """
+    n_rows = max(len(run) + run.n_dropped, int(run.frames[-1]) + 1)
+
+    def by_row(values: NDArray[np.float64]) -> NDArray[np.float64]:
+        rows = np.full((n_rows, *values.shape[1:]), np.nan)
+        rows[run.frames] = values
+        return rows
+
+    sidecar = {
+        "Regions": run.regions.tolist(),
+        "RepetitionTime": run.t_r,
+        "Coverage": None if run.coverage is None else run.coverage.tolist(),
+        "HighPass": run.high_pass,
+        "LowPass": run.low_pass,
+        "NumberOfRegressors": run.n_regressors or None,
+        "Cuts": run.frames[1:][np.diff(run.runs) != 0].tolist() or None,
+        **metadata,
+    }
+    if run.motion is not None:
+        motion = by_row(run.motion).tolist()
+        sidecar["FramewiseDisplacement"] = [mm if isfinite(mm) else None for mm in motion]
+    if run.confound_basis is not None and run.confound_basis.size:
+        # For the test of long memory, not for reading: a list would take a line for each number.
+        basis = np.nan_to_num(by_row(run.confound_basis)).astype("<f8")
+        sidecar["ConfoundBasis"] = base64.b64encode(basis.tobytes()).decode()
+    known = {key: value for key, value in sidecar.items() if value is not None}
+    return {
+        f"{stem}.json": json_bytes(provenance() | known),
+        f"{stem}.tsv": tsv_bytes(pd.DataFrame(by_row(run.data), columns=run.regions)),
+    }

@@ -25,7 +25,7 @@ from brainggm._store._bundle import (
 from brainggm._store._changes import Changer, refuse
 from brainggm._store._locks import lock_place, remove_abandoned
 from brainggm._store._text_files import printable
-from brainggm._utils import listing, warn
+from brainggm._utils._messages import listing, warn
 from brainggm.exceptions import InputError, OutputWarning
 
 SET_ASIDE = "brainggm-set-aside"

@@ -1,11 +1,12 @@
-"""Refusing an option that has no meaning."""
+"""Checking the options that many functions share."""
 
 from collections.abc import Sequence
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, TypeAlias
 
-from brainggm._utils._advice import option
-from brainggm._utils._messages import listing
+import numpy as np
+
+from brainggm._utils._messages import listing, option
 from brainggm.exceptions import InputError
 
 
@@ -35,3 +36,16 @@ def _named(name: str) -> str:
     """Word the option that a phrase such as "block_length, unless an integer," starts with."""
     first, comma, rest = name.partition(",")
     return option(first) + comma + rest if first.isidentifier() else name
+
+
+Seed: TypeAlias = int | np.random.SeedSequence | np.random.Generator | None
+
+
+def as_generator(rng: Seed) -> np.random.Generator:
+    """Turn a seed into a generator; a generator passes through."""
+    try:
+        return np.random.default_rng(rng)
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"rng must be None, a non-negative integer or a NumPy Generator; got {rng!r}."
+        ) from error

@@ -1,8 +1,10 @@
-"""Lists in messages, and the delivery of warnings."""
+"""Speaking to the caller: warnings, notices, lists, and options in their language."""
 
+import os
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from types import FrameType
 from typing import Any
@@ -27,3 +29,62 @@ def listing(items: Iterable[Any], limit: int = 10) -> str:
     if len(names) <= limit:
         return ", ".join(names)
     return f"{', '.join(names[:limit])} and {len(names) - limit} more"
+
+
+_NO_VALUE: Any = object()
+_UNLIKE_THEIR_KEYWORDS = {"rng": "seed", "participants": "participant-label", "entities": "entity"}
+
+# Not a context variable, which threads would not inherit.
+_as_flags = [False]
+
+
+def option(name: str, value: Any = _NO_VALUE) -> str:
+    """Write an option, with a value if one is given, as the caller would type it."""
+    if not wording_is_flags():
+        shown = f'"{value}"' if isinstance(value, str) else value
+        return name if value is _NO_VALUE else f"{name}={shown}"
+    flag = _UNLIKE_THEIR_KEYWORDS.get(name, name.replace("_", "-"))
+    if value is _NO_VALUE or value is True:
+        return f"--{flag}"
+    if value is False:
+        return f"--no-{flag}"
+    needs_quotes = any(mark in str(value) for mark in " {(")
+    return f'--{flag} "{value}"' if needs_quotes else f"--{flag} {value}"
+
+
+def wording_is_flags() -> bool:
+    """Tell whether the caller is the command line. A job takes the answer to its worker."""
+    return _as_flags[-1]
+
+
+@contextmanager
+def wording_as_flags(on: bool = True) -> Iterator[None]:
+    """Have ``option`` write flags in this process."""
+    _as_flags.append(on)
+    try:
+        yield
+    finally:
+        _as_flags.pop()
+
+
+# In the environment, so that worker processes inherit it.
+_QUIET = "BRAINGGM_QUIET"
+
+
+def notify(message: str) -> None:
+    """Print a line on standard error, unless told to be quiet."""
+    if not os.environ.get(_QUIET) and sys.stderr is not None:
+        print(f"brainggm: {message}", file=sys.stderr, flush=True)
+
+
+@contextmanager
+def without_notices(on: bool = True) -> Iterator[None]:
+    """Silence ``notify``, here and in the processes started meanwhile."""
+    if not on or os.environ.get(_QUIET):
+        yield
+        return
+    os.environ[_QUIET] = "1"
+    try:
+        yield
+    finally:
+        del os.environ[_QUIET]

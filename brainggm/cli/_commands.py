@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from brainggm._run_cohort import run_cohort
-from brainggm._store import check_report_file
+from brainggm._store._report_and_demo import check_report_file
 from brainggm.cli._dry_run import foretell
 from brainggm.cli._exit_codes import Exit
 from brainggm.cli._run_commands import diagnose, extract

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from brainggm._utils import warn
+from brainggm._utils._messages import warn
 from brainggm.cli._exit_codes import Exit
 from brainggm.cohort import (
     OK,

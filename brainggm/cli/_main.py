@@ -44,7 +44,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with _terminal():
             # Imported late, so that --help needs no scientific library.
-            from brainggm._utils import without_notices, wording_as_flags
+            from brainggm._utils._messages import without_notices, wording_as_flags
             from brainggm.cli import _commands
 
             with wording_as_flags(), without_notices(options.get("quiet", False)):

@@ -16,8 +16,8 @@ from ._forecast import (
     foresee_cohort as foresee_cohort,
     list_cohort as list_cohort,
 )
-from ._inputs import find_runs as find_runs
-from ._output import REPORT as REPORT, OutputFolder as OutputFolder, load_cohort as load_cohort
+from ._output._folder import REPORT as REPORT, OutputFolder as OutputFolder
+from ._output._stored_results import load_cohort as load_cohort
 from ._results import (
     CohortResult as CohortResult,
     ComparisonResult as ComparisonResult,
@@ -25,23 +25,18 @@ from ._results import (
     SubjectResult as SubjectResult,
 )
 from ._run import analyse_cohort as analyse_cohort
+from ._runs import find_runs as find_runs
 from ._settings import CohortSettings as CohortSettings, make_settings as make_settings
 from ._table import COLUMNS as COLUMNS, DIAGNOSTIC_COLUMNS as DIAGNOSTIC_COLUMNS
-from ._words import (
-    Findings as Findings,
+from ._words._conclusion import Findings as Findings, findings as findings, questions as questions
+from ._words._messages import (
     MessageKind as MessageKind,
-    bullets as bullets,
-    count as count,
-    expectations as expectations,
-    failures as failures,
-    findings as findings,
     group_messages as group_messages,
     grouped as grouped,
-    not_computed as not_computed,
-    questions as questions,
-    text_table as text_table,
-    too_short as too_short,
-    wrap as wrap,
 )
+from ._words._outlook import expectations as expectations
+from ._words._published import too_short as too_short
+from ._words._terminal import failures as failures, not_computed as not_computed
+from ._words._text import bullets as bullets, count as count, text_table as text_table, wrap as wrap
 
 run_cohort = brainggm._run_cohort.run_cohort

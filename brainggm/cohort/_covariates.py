@@ -6,10 +6,11 @@ from typing import Any
 import pandas as pd
 
 from brainggm import inference
-from brainggm._utils import listing, option
+from brainggm._utils._messages import listing, option
 from brainggm.cohort._failures import attempt, collect_warnings
-from brainggm.cohort._inputs import PhaseLoader, subject_variables
+from brainggm.cohort._phases import PhaseLoader
 from brainggm.cohort._plan import Plan
+from brainggm.cohort._runs import subject_variables
 from brainggm.cohort._settings import MOTION_CHANGE
 from brainggm.exceptions import InputError
 

@@ -15,7 +15,7 @@ from nibabel.cifti2 import Cifti2Image
 
 from brainggm._version import __version__
 from brainggm.cohort._failures import attempt
-from brainggm.cohort._inputs import SubjectRuns, is_image
+from brainggm.cohort._runs import SubjectRuns, is_image
 from brainggm.cohort._settings import GROUP_LEVEL_SETTINGS, CohortSettings
 from brainggm.extraction import open_image
 from brainggm.io import RunSource

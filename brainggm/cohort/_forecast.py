@@ -8,8 +8,9 @@ import pandas as pd
 
 from brainggm.cohort._covariates import read_variables
 from brainggm.cohort._failures import OK, attempt, collect_warnings
-from brainggm.cohort._inputs import Forecast, PhaseLoader, choose_subjects, find_runs
+from brainggm.cohort._phases import Forecast, PhaseLoader
 from brainggm.cohort._plan import Plan, make_plan
+from brainggm.cohort._runs import choose_subjects, find_runs
 from brainggm.cohort._settings import CohortSettings
 from brainggm.io import sources_table
 

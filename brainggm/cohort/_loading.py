@@ -11,7 +11,8 @@ from nibabel.cifti2 import Cifti2Image
 from nibabel.spatialimages import SpatialImage
 
 from brainggm import _defaults
-from brainggm._utils import check_choice, check_count, option, warn
+from brainggm._utils._checks import check_choice, check_count
+from brainggm._utils._messages import option, warn
 from brainggm.exceptions import InputError
 from brainggm.extraction import (
     AtlasLike,

@@ -7,20 +7,18 @@ from typing import Any, Self
 
 from tqdm import tqdm
 
-from brainggm._store import printable
-from brainggm._utils import listing
+from brainggm._store._text_files import printable
+from brainggm._utils._messages import listing
 from brainggm._version import __version__
 from brainggm.cohort._fingerprints import fingerprint_inputs, recipe_changes, unreachable_inputs
-from brainggm.cohort._output import (
-    FolderUpdate,
+from brainggm.cohort._output._folder import (
     OutputFolder,
     StoredSubject,
-    StoredSubjects,
     SubjectRecord,
-    render_cohort,
     subject_archive,
-    unpack,
 )
+from brainggm.cohort._output._stored_results import StoredSubjects, render_cohort, unpack
+from brainggm.cohort._output._update import FolderUpdate
 from brainggm.cohort._plan import Plan
 from brainggm.cohort._results import CohortResult, SubjectResult
 from brainggm.cohort._subject import (

@@ -5,22 +5,18 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from brainggm._store import file_labels
+from brainggm._store._text_files import file_labels
 from brainggm.cohort._failures import attempt, collect_warnings
 from brainggm.cohort._fingerprints import make_recipe
-from brainggm.cohort._inputs import (
-    PhaseLoader,
+from brainggm.cohort._phases import PhaseLoader
+from brainggm.cohort._regions import (
     RegionChoice,
-    SubjectRuns,
     choose_in_atlas,
     choose_in_tables,
-    choose_subjects,
-    count_inputs,
-    find_runs,
     is_list,
     spell_out,
-    study_files,
 )
+from brainggm.cohort._runs import SubjectRuns, choose_subjects, count_inputs, find_runs, study_files
 from brainggm.cohort._settings import CohortSettings, resamples_for
 from brainggm.extraction import AtlasDescription, describe_atlas
 from brainggm.io import RunSource

@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from brainggm._utils import Displayable
+from brainggm._utils._display import Displayable
 from brainggm.cohort._failures import OK
 from brainggm.cohort._settings import CohortSettings
-from brainggm.cohort._words import summarize
+from brainggm.cohort._words._terminal import summarize
 
 if TYPE_CHECKING:
     from brainggm.diagnostics import AcfResult, HurstResult, MemoryResult

@@ -6,10 +6,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from brainggm._utils import check_choice, listing, resolve_n_jobs, warn
+from brainggm._utils._checks import check_choice
+from brainggm._utils._messages import listing, warn
+from brainggm._utils._threads import resolve_n_jobs
 from brainggm.cohort._covariates import Variables, read_variables
 from brainggm.cohort._group import correct, gather
-from brainggm.cohort._output import REPORT
+from brainggm.cohort._output._folder import REPORT
 from brainggm.cohort._participants import Participants
 from brainggm.cohort._plan import make_plan
 from brainggm.cohort._results import CohortResult

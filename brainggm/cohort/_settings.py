@@ -14,7 +14,8 @@ import numpy as np
 import pandas as pd
 
 from brainggm import _defaults
-from brainggm._utils import check_choice, check_count, check_probability, listing, option
+from brainggm._utils._checks import check_choice, check_count, check_probability
+from brainggm._utils._messages import listing, option
 from brainggm.cohort._loading import Preparation
 from brainggm.exceptions import InputError
 from brainggm.io import InputSelection

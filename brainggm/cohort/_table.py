@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from brainggm._utils import option
+from brainggm._utils._messages import option
 from brainggm.cohort._failures import OK, is_lasting
 from brainggm.cohort._results import ComparisonResult, SubjectResult
 from brainggm.diagnostics import MEMORY_COLUMNS

@@ -20,7 +20,7 @@ from typing import Any, TypeAlias
 import psutil
 from joblib.externals.loky import ProcessPoolExecutor
 
-from brainggm._utils import memory_budget
+from brainggm._utils._limits import memory_budget
 from brainggm.exceptions import InputError
 
 # Takes a job and the number of threads it may use.

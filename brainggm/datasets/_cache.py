@@ -6,7 +6,7 @@ import uuid
 from dataclasses import dataclass
 from pathlib import Path
 
-from brainggm._utils import warn
+from brainggm._utils._messages import warn
 from brainggm.exceptions import DownloadError
 
 _TIMEOUT_SECONDS = 30

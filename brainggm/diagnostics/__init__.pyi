@@ -1,6 +1,5 @@
 from ._acf import AcfResult as AcfResult, acf as acf
 from ._conditioning import ConditioningResult as ConditioningResult, conditioning as conditioning
-from ._decision import pool_memory as pool_memory
 from ._hurst import (
     HurstResult as HurstResult,
     estimate_hurst as estimate_hurst,
@@ -11,5 +10,6 @@ from ._memory_result import (
     MEMORY_COLUMNS as MEMORY_COLUMNS,
     MEMORY_METHOD as MEMORY_METHOD,
     MemoryResult as MemoryResult,
+    pool_memory as pool_memory,
 )
 from ._memory_test import memory_test as memory_test

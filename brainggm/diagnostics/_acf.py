@@ -10,7 +10,8 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import fft, special
 
-from brainggm._utils import Displayable, check_count, check_probability
+from brainggm._utils._checks import check_count, check_probability
+from brainggm._utils._display import Displayable
 from brainggm.diagnostics._runs import live_series
 from brainggm.series import SeriesLike
 

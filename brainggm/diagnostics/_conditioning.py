@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from brainggm._utils import Displayable, single_threaded_blas
+from brainggm._utils._display import Displayable
+from brainggm._utils._threads import single_threaded_blas
 from brainggm.diagnostics._runs import live_series
 from brainggm.series import SeriesLike
 

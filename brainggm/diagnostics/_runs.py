@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from brainggm._utils import check_memory, check_size, listing, warn
+from brainggm._utils._limits import check_memory, check_size
+from brainggm._utils._messages import listing, warn
 from brainggm.exceptions import InputError
 from brainggm.series import (
     RegionSeries,

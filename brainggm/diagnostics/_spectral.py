@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from brainggm._utils import check_count
+from brainggm._utils._checks import check_count
 from brainggm.diagnostics._runs import Run
 from brainggm.exceptions import InputError
 

@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import orth
 
-from brainggm._utils import option, single_threaded_blas
+from brainggm._utils._messages import option
+from brainggm._utils._threads import single_threaded_blas
 from brainggm.exceptions import InputError
 from brainggm.series import RegionSeries, check_finite, constant_regions, stack_runs
 

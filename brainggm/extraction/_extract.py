@@ -11,16 +11,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from brainggm import _defaults
-from brainggm._utils import check_count, listing, option, warn
+from brainggm._utils._checks import check_count
+from brainggm._utils._messages import listing, option, warn
 from brainggm.exceptions import InputError
 from brainggm.extraction._atlas import SHEN, AtlasLike, atlas_regions
 from brainggm.extraction._cleaning import Filtering
-from brainggm.extraction._confounds import ConfoundsLike, frames_to_keep, gather_nuisance
-from brainggm.extraction._fmriprep import Denoising
+from brainggm.extraction._confounds import ConfoundsLike, Denoising, frames_to_keep, gather_nuisance
 from brainggm.extraction._frames import Extent, frames_of_run, narrow
-from brainggm.extraction._image_files import ImageLike
+from brainggm.extraction._means import open_run, region_means
 from brainggm.extraction._metadata import find_t_r
-from brainggm.extraction._region_means import open_run, region_means
+from brainggm.extraction._volumes import ImageLike
 from brainggm.io import filter_cutoffs, read_censor, read_metadata
 from brainggm.series import RegionSeries, drop_frames, frozen_frames
 

@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from brainggm._utils import option, warn
+from brainggm._utils._messages import option, warn
 from brainggm.exceptions import InputError
 from brainggm.series import RegionSeries
 

@@ -7,7 +7,7 @@ from numbers import Real
 from pathlib import Path
 from typing import Any
 
-from brainggm._utils import option, warn
+from brainggm._utils._messages import option, warn
 from brainggm.exceptions import InputError
 from brainggm.extraction._surfaces import SurfaceRun
 from brainggm.extraction._volumes import Volumes

@@ -13,9 +13,10 @@ from nibabel.affines import apply_affine
 from nibabel.cifti2 import BrainModelAxis, Cifti2Image, LabelAxis, SeriesAxis
 from numpy.typing import NDArray
 
-from brainggm._utils import check_size, warn
+from brainggm._utils._limits import check_size
+from brainggm._utils._messages import warn
 from brainggm.exceptions import InputError
-from brainggm.extraction._image_files import RECOPY, UNREADABLE
+from brainggm.extraction._volumes import RECOPY, UNREADABLE
 
 _BLOCK_VALUES = 2**21  # 16 MB as float64: larger blocks read no faster.
 _UNASSIGNED = "???"  # Connectome Workbench's name for the background.

@@ -1,32 +1,30 @@
-from ._across_runs import (
-    ChangeResult as ChangeResult,
-    GroupResult as GroupResult,
+from ._across_runs._change_result import ChangeResult as ChangeResult
+from ._across_runs._change_test import change_test as change_test
+from ._across_runs._comparison import compare_phases as compare_phases
+from ._across_runs._group_test import GroupResult as GroupResult, group_test as group_test
+from ._across_runs._phase_summary import (
     PhaseSummary as PhaseSummary,
-    change_test as change_test,
-    check_variables as check_variables,
-    compare_phases as compare_phases,
-    group_test as group_test,
     summarize_phase as summarize_phase,
 )
-from ._common import (
+from ._across_runs._variables import check_variables as check_variables
+from ._common._graph_results import (
     ContainmentResult as ContainmentResult,
     GraphSelection as GraphSelection,
     GraphTestResult as GraphTestResult,
 )
 from ._containment import containment_test as containment_test, control_test as control_test
 from ._estimator import GraphSelector as GraphSelector
-from ._graph import (
-    EmpoweredTuning as EmpoweredTuning,
-    block_length_profile as block_length_profile,
-    check_shrinkage as check_shrinkage,
-    select_graph as select_graph,
-    theory_block_length as theory_block_length,
-    tune_empowered as tune_empowered,
-)
+from ._graph._block_lengths import theory_block_length as theory_block_length
+from ._graph._empowered import EmpoweredTuning as EmpoweredTuning, tune_empowered as tune_empowered
+from ._graph._paper_tests import block_length_profile as block_length_profile
+from ._graph._selection import select_graph as select_graph
+from ._graph._threshold_path import check_shrinkage as check_shrinkage
 from ._graph_test import graph_test as graph_test
-from ._within_run import (
+from ._within_run._connectivity import (
     ConnectivityResult as ConnectivityResult,
-    DifferenceResult as DifferenceResult,
     connectivity as connectivity,
+)
+from ._within_run._difference import (
+    DifferenceResult as DifferenceResult,
     difference_test as difference_test,
 )

@@ -8,15 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from brainggm._utils import check_choice
+from brainggm._utils._checks import check_choice
 from brainggm.exceptions import InputError
-from brainggm.inference._common import (
-    ContainmentResult,
-    GraphSelection,
-    checked_series,
-    is_networkx,
-)
-from brainggm.inference._graph import BlockLength, Shrinkage, as_adjacency, select_graph
+from brainggm.inference._common._data_checks import checked_series
+from brainggm.inference._common._graph_results import ContainmentResult, GraphSelection, is_networkx
+from brainggm.inference._graph._block_lengths import BlockLength
+from brainggm.inference._graph._graph_input import as_adjacency
+from brainggm.inference._graph._selection import select_graph
+from brainggm.inference._graph._threshold_path import Shrinkage
 from brainggm.inference._graph_test import METHODS, graph_test
 from brainggm.series import RegionSeries, SeriesLike, as_series, match_phases
 

@@ -6,23 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from brainggm._utils import (
-    check_choice,
-    check_probability,
-    resolve_n_jobs,
-    single_threaded_blas,
-)
-from brainggm.inference._common import GraphTestResult
-from brainggm.inference._graph import (
-    DEFAULT_DELTA,
-    BlockLength,
-    check_tuning,
-    checked_problem,
-    paper_test,
-    resolve_block_length,
-    warn_if_complete,
-)
-from brainggm.inference._within_run import studentized_test
+from brainggm._utils._checks import check_choice, check_probability
+from brainggm._utils._threads import resolve_n_jobs, single_threaded_blas
+from brainggm.inference._common._graph_results import GraphTestResult
+from brainggm.inference._graph._block_lengths import BlockLength, resolve_block_length
+from brainggm.inference._graph._empowered import DEFAULT_DELTA, check_tuning
+from brainggm.inference._graph._graph_input import checked_problem
+from brainggm.inference._graph._level_warnings import warn_if_complete
+from brainggm.inference._graph._paper_tests import paper_test
+from brainggm.inference._within_run._studentized import studentized_test
 from brainggm.series import SeriesLike
 
 METHODS = ("direct", "empowered", "studentized")

@@ -18,6 +18,7 @@ from ._memory import (
     draw_acf as draw_acf,
     plot_acf as plot_acf,
     plot_hurst as plot_hurst,
+    plot_spectrum as plot_spectrum,
 )
 from ._null_and_path import (
     plot_null_distribution as plot_null_distribution,
@@ -32,4 +33,3 @@ from ._regions import (
     networks_of as networks_of,
 )
 from ._scores import plot_change_scores as plot_change_scores, plot_motion as plot_motion
-from ._spectrum import plot_spectrum as plot_spectrum

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 
-from brainggm._utils import check_count
+from brainggm._utils._checks import check_count
 from brainggm.exceptions import InputError
 from brainggm.plotting import _canvas
 from brainggm.plotting._canvas import BLUE, DIVERGING, GREY, INK

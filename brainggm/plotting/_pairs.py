@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
 
-from brainggm._utils import check_probability
+from brainggm._utils._checks import check_probability
 from brainggm.exceptions import InputError
 from brainggm.inference import (
     ConnectivityResult,

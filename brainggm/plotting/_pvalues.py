@@ -10,7 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import NullLocator
 from numpy.typing import NDArray
 
-from brainggm._utils import check_choice, check_probability, listing
+from brainggm._utils._checks import check_choice, check_probability
+from brainggm._utils._messages import listing
 from brainggm.cohort import CohortResult
 from brainggm.exceptions import InputError
 from brainggm.plotting import _canvas

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from brainggm._utils import listing
+from brainggm._utils._messages import listing
 from brainggm.exceptions import InputError
 
 UNASSIGNED = "unassigned"

@@ -9,7 +9,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
-from brainggm._utils import check_choice, listing
+from brainggm._utils._checks import check_choice
+from brainggm._utils._messages import listing
 from brainggm.cohort import CohortResult
 from brainggm.exceptions import InputError
 from brainggm.inference import ChangeResult

@@ -16,8 +16,8 @@ import jinja2
 import pandas as pd
 from markupsafe import Markup
 
-from brainggm._store import write_report_file
-from brainggm._utils import listing
+from brainggm._store._report_and_demo import write_report_file
+from brainggm._utils._messages import listing
 from brainggm.cohort import (
     COLUMNS,
     DIAGNOSTIC_COLUMNS,

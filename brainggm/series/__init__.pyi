@@ -1,8 +1,8 @@
-from ._coercion import SeriesLike as SeriesLike, as_series as as_series
-from ._dead_frames import (
-    drop_dead_frames as drop_dead_frames,
-    drop_frames as drop_frames,
-    frozen_frames as frozen_frames,
+from ._coercion import (
+    SeriesLike as SeriesLike,
+    as_series as as_series,
+    lend_ids as lend_ids,
+    match_phases as match_phases,
 )
 from ._headings import (
     GROUP_HEADINGS as GROUP_HEADINGS,
@@ -13,11 +13,13 @@ from ._headings import (
     region_ids as region_ids,
 )
 from ._joining import join_runs as join_runs, stack_runs as stack_runs
-from ._matching import lend_ids as lend_ids, match_phases as match_phases
 from ._region_series import RegionSeries as RegionSeries
 from ._scaling import (
     check_finite as check_finite,
     constant_regions as constant_regions,
+    drop_dead_frames as drop_dead_frames,
+    drop_frames as drop_frames,
+    frozen_frames as frozen_frames,
     zscore_runs as zscore_runs,
 )
 from ._transposition import (

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from brainggm._utils import listing, warn
+from brainggm._utils._messages import listing, warn
 from brainggm.exceptions import InputError
 from brainggm.series._region_series import RegionSeries
 from brainggm.series._scaling import check_finite, zscore_runs

@@ -9,7 +9,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from brainggm._utils import Displayable, check_size, listing
+from brainggm._utils._display import Displayable
+from brainggm._utils._limits import check_size
+from brainggm._utils._messages import listing
 from brainggm.exceptions import InputError
 
 # Fields that accept None and hold an array once the object exists.

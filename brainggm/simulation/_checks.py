@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from brainggm._utils import check_size
+from brainggm._utils._limits import check_size
 from brainggm.exceptions import InputError
 
 PrecisionLike: TypeAlias = ArrayLike | sparse.sparray | sparse.spmatrix

@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from brainggm._utils import Seed, as_generator, check_count, check_size
+from brainggm._utils._checks import Seed, as_generator, check_count
+from brainggm._utils._limits import check_size
 from brainggm.exceptions import InputError
 from brainggm.simulation._checks import PrecisionLike, as_precision, check_between
 

@@ -1,4 +1,4 @@
-"""Gaussian series with a given precision matrix and a given memory."""
+"""Gaussian series with a given precision matrix and memory, and their statistic's limit."""
 
 from __future__ import annotations
 
@@ -7,13 +7,125 @@ from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import linalg, sparse
 
-from brainggm._utils import Seed, as_generator, check_choice
+from brainggm._utils._checks import Seed, as_generator, check_choice
+from brainggm._utils._limits import check_memory
+from brainggm._utils._threads import single_threaded_blas
 from brainggm.exceptions import InputError
 from brainggm.simulation._checks import PrecisionLike, as_precision
-from brainggm.simulation._factor import PrecisionFactor
-from brainggm.simulation._limit import GaussianLimit
 from brainggm.simulation._memory import Independent, Memory
+
+# Up to this share of the regions, a banded solve beats a dense one.
+_NARROW_BAND = 1 / 16
+_STRIP = 256
+
+
+class PrecisionFactor:
+    """The upper triangular U with U'U equal to the precision, so inv(U) is a root of Sigma."""
+
+    def __init__(self, precision: sparse.csr_array) -> None:
+        n_regions = precision.shape[0]
+        upper = sparse.triu(precision, format="coo")
+        width = int((upper.col - upper.row).max())
+        self._banded = width <= _NARROW_BAND * n_regions
+        n_rows = width + 1 if self._banded else n_regions
+        check_memory("Factoring this precision", 8 * n_rows * n_regions, "Use fewer regions")
+        stored = np.zeros((n_rows, n_regions), order="F")
+        stored[width + upper.row - upper.col if self._banded else upper.row, upper.col] = upper.data
+        with single_threaded_blas():
+            if self._banded:
+                self._factor, failed_at = linalg.lapack.dpbtrf(stored)
+            else:
+                self._factor, failed_at = linalg.lapack.dpotrf(stored, overwrite_a=True)
+        if failed_at:
+            raise InputError(
+                f"precision is not positive definite (its first {failed_at} rows and columns are "
+                "not). Enlarge the diagonal or weaken the edges."
+            )
+
+    def solve(
+        self, values: NDArray[np.float64], *, transposed: bool = False
+    ) -> NDArray[np.float64]:
+        """Return inv(U) @ values, or inv(U') @ values; rows are regions."""
+        solver = linalg.lapack.dtbtrs if self._banded else linalg.lapack.dtrtrs
+        flag = ("T" if transposed else "N") if self._banded else int(transposed)
+        with single_threaded_blas():
+            return solver(self._factor, values, trans=flag)[0]
+
+    def covariance_times(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Return Sigma @ values."""
+        return self.solve(self.solve(values, transposed=True))
+
+    def covariance(self) -> NDArray[np.float64]:
+        """Return Sigma, built in strips so that it is the only p x p array."""
+        n_regions = self._factor.shape[1]
+        check_memory("The covariance", 8 * n_regions**2, "Use fewer regions")
+        covariance = np.empty((n_regions, n_regions))
+        for start in range(0, n_regions, _STRIP):
+            strip = covariance[start : start + _STRIP]
+            strip[:] = self.covariance_times(np.eye(len(strip), n_regions, start).T).T
+        return covariance
+
+    def columns(self, chosen: slice) -> sparse.csc_array | NDArray[np.float64]:
+        """Return some columns of U."""
+        if not self._banded:
+            return self._factor[:, chosen]
+        n_rows, n_regions = self._factor.shape
+        band = sparse.dia_array((self._factor, np.arange(n_rows)[::-1]), (n_regions, n_regions))
+        return band.tocsc()[:, chosen]
+
+
+_CHUNK = 128
+
+
+class GaussianLimit:
+    """G for independent frames, without its p**2 x p**2 covariance.
+
+    The limit of sqrt(n) (sample covariance - Sigma) is W = inv(U) Z inv(U'), with Z symmetric
+    Gaussian. Entry (i, j) of G is u_ij' W omega_j: column j of W Omega = inv(U) Z U, less the
+    part that Sigma predicts from that column's entries on the support of j.
+    """
+
+    def __init__(self, precision: sparse.csr_array, factor: PrecisionFactor) -> None:
+        n_regions = precision.shape[0]
+        self._factor = factor
+        self._supports = np.split(precision.indices, precision.indptr[1:-1])
+        local_entries = sum(len(support) ** 2 for support in self._supports)
+        n_bytes = 8 * (3 * n_regions**2 + local_entries)
+        check_memory("The Gaussian limit", n_bytes, "Use fewer regions or edges")
+        self._chunks = [slice(start, start + _CHUNK) for start in range(0, n_regions, _CHUNK)]
+        self._factor_columns = [factor.columns(chunk).T for chunk in self._chunks]
+        covariance = factor.covariance()
+        self._local_inverses = [np.linalg.inv(covariance[np.ix_(s, s)]) for s in self._supports]
+
+    def draw(self, rng: np.random.Generator) -> NDArray[np.float64]:
+        """Draw one p x p matrix, zero on the supports."""
+        noise = self._symmetric_noise(rng)
+        limit = np.empty_like(noise, order="F")
+        with single_threaded_blas():
+            for chunk, factor_columns in zip(self._chunks, self._factor_columns, strict=True):
+                supports, inverses = self._supports[chunk], self._local_inverses[chunk]
+                errors = self._factor.solve((factor_columns @ noise).T)
+                weights = np.zeros_like(errors)
+                for column, (support, inverse) in enumerate(zip(supports, inverses, strict=True)):
+                    weights[support, column] = inverse @ errors[support, column]
+                errors -= self._factor.covariance_times(weights)
+                for column, support in enumerate(supports):
+                    errors[support, column] = 0
+                limit[:, chunk] = errors
+        return limit
+
+    def _symmetric_noise(self, rng: np.random.Generator) -> NDArray[np.float64]:
+        """Draw Z: variance 1 off the diagonal and 2 on it."""
+        n_regions = len(self._supports)
+        noise = np.empty((n_regions, n_regions))
+        for chunk in self._chunks:
+            strip = rng.standard_normal(noise[chunk, chunk.start :].shape)
+            square = strip[:, : len(strip)]
+            square[:] = (square + square.T) / np.sqrt(2)
+            noise[chunk, chunk.start :], noise[chunk.start :, chunk] = strip, strip.T
+        return noise
 
 
 class GaussianProcess:

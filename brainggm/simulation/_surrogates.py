@@ -10,7 +10,8 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import fft
 
-from brainggm._utils import Seed, as_generator, warn
+from brainggm._utils._checks import Seed, as_generator
+from brainggm._utils._messages import warn
 from brainggm.exceptions import InputError
 from brainggm.series import RegionSeries, SeriesLike, as_series, check_finite
 

@@ -9,7 +9,7 @@ import numpy as np
 
 import brainggm
 from benchmarks.measuring import faster, in_fresh_process, row, seconds
-from brainggm._store import archive_bytes, read_archive
+from brainggm._store._archive import archive_bytes, read_archive
 from brainggm.inference import PhaseSummary, compare_phases, summarize_phase
 
 N_REGIONS = 268

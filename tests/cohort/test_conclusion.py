@@ -5,7 +5,8 @@ from cohort_helpers import chain, make_source, run
 
 from brainggm.cohort import CohortResult, CohortSettings
 from brainggm.cohort._table import COLUMNS, CORRECTED, DIAGNOSTIC_COLUMNS, as_table, holm
-from brainggm.cohort._words import conclude, grouped
+from brainggm.cohort._words._conclusion import conclude
+from brainggm.cohort._words._messages import grouped
 
 NO_EVIDENCE = "the containment rejections are no evidence of a difference between phases"
 

@@ -13,7 +13,7 @@ from cohort_helpers import (
 )
 
 from brainggm import load_cohort
-from brainggm._utils import wording_as_flags
+from brainggm._utils._messages import wording_as_flags
 from brainggm.cli import main
 
 distributed = pytest.importorskip("distributed")

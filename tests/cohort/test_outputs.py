@@ -12,8 +12,7 @@ from hypothesis import given, settings, strategies as st
 
 from brainggm import load_cohort
 from brainggm._store._archive import archive_bytes, read_archive
-from brainggm._store._labels import file_labels
-from brainggm._store._text_files import tsv_bytes
+from brainggm._store._text_files import file_labels, tsv_bytes
 from brainggm.exceptions import InputError, MissingFileError
 
 PROPERTY = settings(derandomize=True, deadline=None, max_examples=100)

@@ -11,8 +11,8 @@ from pipeline_helpers import SPACE, write_atlas, write_fmriprep, write_giga, wri
 from scipy.stats import zscore
 
 from brainggm.cohort import _loading, make_settings
-from brainggm.cohort._inputs._phases import PhaseLoader
-from brainggm.cohort._inputs._runs import count_inputs, find_runs
+from brainggm.cohort._phases import PhaseLoader
+from brainggm.cohort._runs import count_inputs, find_runs
 from brainggm.diagnostics import acf
 from brainggm.exceptions import DataWarning, InputError
 

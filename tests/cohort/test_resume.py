@@ -28,7 +28,7 @@ from image_helpers import AFFINE, label_volume
 from store_helpers import hurry
 
 from brainggm import load_cohort
-from brainggm._utils import wording_as_flags
+from brainggm._utils._messages import wording_as_flags
 from brainggm.cohort._subject import run_job
 from brainggm.exceptions import InputError
 

@@ -6,7 +6,7 @@ import pytest
 from pipeline_helpers import write_json, write_xcpd
 
 from brainggm.cohort import make_settings
-from brainggm.cohort._inputs._runs import study_files, subject_variables
+from brainggm.cohort._runs import study_files, subject_variables
 from brainggm.exceptions import InputError
 
 pytestmark = pytest.mark.filterwarnings("error")

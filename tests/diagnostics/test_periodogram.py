@@ -1,7 +1,7 @@
 import numpy as np
 from scipy import fft
 
-from brainggm.diagnostics._gaps import _expect
+from brainggm.diagnostics._band import _expect
 from brainggm.diagnostics._periodogram import Taper, decorrelated_power
 from brainggm.diagnostics._runs import Run
 

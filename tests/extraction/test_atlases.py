@@ -24,7 +24,7 @@ from sklearn.utils import Bunch
 
 from brainggm import extract_timeseries
 from brainggm.exceptions import DataWarning, InputError
-from brainggm.extraction import _layout, _resampling
+from brainggm.extraction import _layout, _layout as _resampling
 from brainggm.extraction._atlas import describe_atlas, load_atlas
 
 

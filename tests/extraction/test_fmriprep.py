@@ -20,8 +20,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from brainggm import extract_timeseries
 from brainggm.exceptions import InputError, MissingFileError
-from brainggm.extraction._confounds import gather_nuisance
-from brainggm.extraction._fmriprep import Denoising
+from brainggm.extraction._confounds import Denoising, gather_nuisance
 
 pytestmark = [
     pytest.mark.filterwarnings("error"),

@@ -9,7 +9,7 @@ from brainggm import extract_timeseries
 from brainggm.datasets import fetch_atlas_shen_268
 from brainggm.exceptions import DataWarning
 from brainggm.extraction._atlas import describe_atlas
-from brainggm.extraction._resampling import resample
+from brainggm.extraction._layout import resample
 
 pytestmark = pytest.mark.filterwarnings("ignore::brainggm.exceptions.DataWarning")
 

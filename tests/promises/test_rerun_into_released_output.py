@@ -10,7 +10,7 @@ import pytest
 from store_helpers import annotate, call, contents, hurry, set_aside
 
 from brainggm import load_cohort
-from brainggm._store import write_demo_files
+from brainggm._store._report_and_demo import write_demo_files
 from brainggm.exceptions import OutputWarning
 
 ARCHIVE = Path(__file__).parent / "stored" / "simulated_outputs_of_0.1.0.tar.xz"

@@ -20,7 +20,7 @@ from brainggm.cohort import findings, group_messages
 from brainggm.exceptions import InputError
 from brainggm.plotting._regions import Networks
 from brainggm.report import write_report
-from brainggm.report._sparklines import matrix
+from brainggm.report._subjects import matrix
 from brainggm.series import RegionSeries
 
 SECTIONS = ["published", "change", "where", "checks", "subjects", "methods"]

@@ -143,7 +143,7 @@ class TestUnequalMemory:
 
 @pytest.mark.parametrize("n_regions", [7, 16], ids=["dense", "banded"])
 def test_gaussian_limit_has_the_covariance_of_the_summed_scores(n_regions, monkeypatch):
-    monkeypatch.setattr("brainggm.simulation._limit._CHUNK", 5)
+    monkeypatch.setattr("brainggm.simulation._process._CHUNK", 5)
     n_frames, memory = 30, PowerLaw(0.9)
     precision = banded_precision(n_regions, bandwidth=1, strength=0.8).toarray()
     sigma, graph = np.linalg.inv(precision), precision_graph(precision)

@@ -3,7 +3,7 @@ import io
 import numpy as np
 import pytest
 
-from brainggm._store import archive_bytes, read_archive
+from brainggm._store._archive import archive_bytes, read_archive
 
 GRID = np.arange(24.0).reshape(2, 3, 4)
 

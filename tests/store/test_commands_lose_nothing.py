@@ -10,7 +10,8 @@ from image_helpers import atlas_image, painted_volumes, run_image, save
 from store_helpers import TINY, annotate, call, contents, hurry, set_aside
 
 from brainggm import load_cohort
-from brainggm._store import Writer, write_demo_files
+from brainggm._store._report_and_demo import write_demo_files
+from brainggm._store._writer import Writer
 from brainggm.cohort import _participants, _run
 from brainggm.exceptions import InputError, OutputWarning
 

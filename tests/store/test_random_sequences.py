@@ -12,7 +12,7 @@ from image_helpers import atlas_image, painted_volumes, run_image, save
 from store_helpers import TINY, annotate, call, contents, hurry, killed_after
 
 from brainggm import load_cohort
-from brainggm._store import write_demo_files
+from brainggm._store._report_and_demo import write_demo_files
 from brainggm.cohort import OutputFolder
 from brainggm.exceptions import InputError
 

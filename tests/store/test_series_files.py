@@ -5,7 +5,7 @@ import numpy as np
 from cohort_helpers import assert_same, chain
 
 from brainggm import RegionSeries, read_timeseries
-from brainggm._store import series_files
+from brainggm._store._text_files import series_files
 
 
 def test_all_that_is_known_of_a_recording_is_read_back(tmp_path):

@@ -11,7 +11,9 @@ from pathlib import Path
 import pytest
 from store_helpers import annotate, contents, killed_after, set_aside
 
-from brainggm._store import Bundle, Writer, _locks
+from brainggm._store import _locks
+from brainggm._store._bundle import Bundle
+from brainggm._store._writer import Writer
 from brainggm.exceptions import InputError, OutputWarning
 
 pytestmark = pytest.mark.filterwarnings("ignore::brainggm.exceptions.OutputWarning")

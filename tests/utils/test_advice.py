@@ -1,6 +1,6 @@
 import pytest
 
-from brainggm._utils import option, wording_as_flags
+from brainggm._utils._messages import option, wording_as_flags
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,8 @@ import gzip
 import numpy as np
 import pytest
 
-from brainggm._utils import GZIP_ERRORS, _gzip, open_gzip
+from brainggm._utils import _gzip
+from brainggm._utils._gzip import GZIP_ERRORS, open_gzip
 from brainggm.exceptions import DataWarning
 
 CONTENT = np.random.default_rng(0).integers(0, 9, 700_000, np.uint8).tobytes() + bytes(10**6)

@@ -4,7 +4,8 @@ import types
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from brainggm._utils import _threads, single_threaded_blas, thread_map
+from brainggm._utils import _threads
+from brainggm._utils._threads import single_threaded_blas, thread_map
 
 
 def test_blas_threads_are_held_to_one_and_given_back():

@@ -4,7 +4,10 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
-from brainggm._store import Bundle, Report, Writer, claim_dataset
+from brainggm._store._bundle import Bundle
+from brainggm._store._dataset import claim_dataset
+from brainggm._store._report_and_demo import Report
+from brainggm._store._writer import Writer
 from brainggm.cohort._failures import OK
 
 COHORT_ARCHIVE = "cohort_results.npz"

@@ -9,8 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from brainggm import diagnostics, inference
-from brainggm._store import archive_bytes, column_sidecar, is_dataset, read_archive, tsv_bytes
-from brainggm._utils import listing
+from brainggm._store._archive import archive_bytes, read_archive
+from brainggm._store._dataset import is_dataset
+from brainggm._store._text_files import column_sidecar, tsv_bytes
+from brainggm._utils._messages import listing
 from brainggm.cohort._output._folder import (
     COHORT_ARCHIVE,
     COHORT_TABLE,

@@ -8,18 +8,12 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, Self
 
-from brainggm._store import (
-    Bundle,
-    Writer,
-    announce,
-    checksum,
-    claim_dataset,
-    describe_dataset,
-)
-from brainggm._utils import listing
+from brainggm._store._bundle import Bundle, checksum
+from brainggm._store._dataset import claim_dataset, describe_dataset
+from brainggm._store._writer import Writer, announce
+from brainggm._utils._messages import listing
 from brainggm.cohort._failures import OK
 from brainggm.cohort._fingerprints import inputs_changed, unreachable_inputs
-from brainggm.cohort._inputs import group_recordings, run_kind
 from brainggm.cohort._output._folder import (
     COHORT_ARCHIVE,
     COHORT_TABLE,
@@ -37,6 +31,7 @@ from brainggm.cohort._output._tables import (
     planned_subject_files,
 )
 from brainggm.cohort._plan import Plan
+from brainggm.cohort._runs import group_recordings, run_kind
 from brainggm.exceptions import InputError
 from brainggm.io import RunSource
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from brainggm._utils import listing
+from brainggm._utils._messages import listing
 from brainggm.cohort._words._evidence import Evidence
 from brainggm.cohort._words._text import count, rejections
 

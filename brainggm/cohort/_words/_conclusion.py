@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from brainggm._utils import listing
+from brainggm._utils._messages import listing
 from brainggm.cohort._settings import CohortSettings
 from brainggm.cohort._words._change import change_answer
 from brainggm.cohort._words._evidence import Evidence

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from brainggm._utils import listing
+from brainggm._utils._messages import listing
 
 _MOST_KINDS = 12
 # Numbers and file names, which is where one warning differs from subject to subject.

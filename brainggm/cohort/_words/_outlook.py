@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from brainggm._utils import option
+from brainggm._utils._messages import option
 from brainggm.cohort._settings import CohortSettings
 from brainggm.cohort._words._conclusion import scope
 from brainggm.cohort._words._published import short_runs, too_short

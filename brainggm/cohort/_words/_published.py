@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from brainggm._utils import option
+from brainggm._utils._messages import option
 from brainggm.cohort._settings import CohortSettings
 from brainggm.cohort._words._text import count, rejections, span
 

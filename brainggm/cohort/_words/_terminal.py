@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from brainggm._store import printable
+from brainggm._store._text_files import printable
 from brainggm.cohort._failures import OK
 from brainggm.cohort._words._conclusion import NOBODY, UNCORRECTED, findings, questions
 from brainggm.cohort._words._evidence import Evidence

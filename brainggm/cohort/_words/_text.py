@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from brainggm._store import MISSING, printable
+from brainggm._store._text_files import MISSING, printable
 
 WIDTH = 100
 

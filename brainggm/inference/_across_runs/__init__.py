@@ -1,5 +1,1 @@
 """Our tests with runs and subjects as the units."""
-
-import lazy_loader as _lazy
-
-__getattr__, __dir__, _ = _lazy.attach_stub(__name__, __file__)

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from brainggm._utils import Displayable, listing
+from brainggm._utils._display import Displayable
+from brainggm._utils._messages import listing
 from brainggm.inference._across_runs._measures import MEASURES
 
 

@@ -8,7 +8,8 @@ from typing import Any
 
 import pandas as pd
 
-from brainggm._utils import Seed, listing, option, warn
+from brainggm._utils._checks import Seed
+from brainggm._utils._messages import listing, option, warn
 from brainggm.exceptions import BrainGGMWarning, InputError
 from brainggm.inference._across_runs._change_result import ChangeResult
 from brainggm.inference._across_runs._comparison import compare_phases

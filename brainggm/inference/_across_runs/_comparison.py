@@ -7,16 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from brainggm._utils import (
-    Seed,
-    as_generator,
-    check_choice,
-    check_probability,
-    option,
-    resolve_n_jobs,
-    single_threaded_blas,
-    warn,
-)
+from brainggm._utils._checks import Seed, as_generator, check_choice, check_probability
+from brainggm._utils._messages import option, warn
+from brainggm._utils._threads import resolve_n_jobs, single_threaded_blas
 from brainggm.exceptions import CalibrationWarning, InputError
 from brainggm.inference._across_runs._change_result import ChangeResult
 from brainggm.inference._across_runs._design import Design
@@ -28,7 +21,7 @@ from brainggm.inference._across_runs._shared_change import gram_matrix, shared_c
 from brainggm.inference._across_runs._sizes import size_table
 from brainggm.inference._across_runs._survey import Summaries, Survey, take_survey
 from brainggm.inference._across_runs._variables import Covariates, Groups, read_variables
-from brainggm.inference._within_run import resolve_resamples
+from brainggm.inference._within_run._sign_flips import resolve_resamples
 
 _DEFAULT_RESAMPLES = 9_999
 # With fewer repeats, Student's t asks so much that a subject's large p-value says little.

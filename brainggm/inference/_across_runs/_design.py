@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import orth
 
-from brainggm._utils import check_memory, option
+from brainggm._utils._limits import check_memory
+from brainggm._utils._messages import option
 
 _Floats = NDArray[np.float64]
 

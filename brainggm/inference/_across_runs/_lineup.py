@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from brainggm._utils import check_memory
+from brainggm._utils._limits import check_memory
 from brainggm.exceptions import InputError
 from brainggm.inference._across_runs._measures import correlations, partial_correlations
 from brainggm.inference._across_runs._phase_summary import PhaseSummary

@@ -6,7 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from brainggm._utils import check_memory, single_threaded_blas, warn
+from brainggm._utils._limits import check_memory
+from brainggm._utils._messages import warn
+from brainggm._utils._threads import single_threaded_blas
 from brainggm.exceptions import InputError
 from brainggm.inference._across_runs._triangles import to_pairs, unit_diagonal
 from brainggm.series import (

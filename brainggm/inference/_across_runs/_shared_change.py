@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from brainggm.inference._across_runs._design import NEGLIGIBLE, Design
-from brainggm.inference._common import pvalues
+from brainggm.inference._common._pvalues import pvalues
 
 _Floats = NDArray[np.float64]
 

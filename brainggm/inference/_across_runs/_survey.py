@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from brainggm._utils import listing, option, warn
+from brainggm._utils._messages import listing, option, warn
 from brainggm.exceptions import InputError
 from brainggm.inference._across_runs._measures import obstacle_to_partial
 from brainggm.inference._across_runs._phase_summary import PhaseSummary

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from brainggm._utils import listing, option
+from brainggm._utils._messages import listing, option
 from brainggm.exceptions import InputError
 from brainggm.inference._across_runs._design import NEGLIGIBLE, Design
 from brainggm.inference._across_runs._shared_change import is_testable

@@ -1,5 +1,1 @@
 """What the tests share: checks of the data, p-values and results."""
-
-import lazy_loader as _lazy
-
-__getattr__, __dir__, _ = _lazy.attach_stub(__name__, __file__)

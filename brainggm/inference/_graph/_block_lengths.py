@@ -7,7 +7,8 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from brainggm import diagnostics
-from brainggm._utils import check_choice, check_count, check_probability, option, warn
+from brainggm._utils._checks import check_choice, check_count, check_probability
+from brainggm._utils._messages import option, warn
 from brainggm.exceptions import CalibrationWarning, InputError
 from brainggm.series import RegionSeries
 

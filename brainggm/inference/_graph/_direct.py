@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from brainggm._utils import check_memory, thread_map
-from brainggm.inference._common import raise_singular
+from brainggm._utils._limits import check_memory
+from brainggm._utils._threads import thread_map
+from brainggm.inference._common._data_checks import raise_singular
 from brainggm.inference._kernels import (
     SINGLE_PRECISION_ERROR,
     FoldedSeries,

@@ -7,15 +7,10 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
 
-from brainggm._utils import listing
+from brainggm._utils._messages import listing
 from brainggm.exceptions import InputError
-from brainggm.inference._common import (
-    GraphSelection,
-    check_degree,
-    checked_series,
-    from_networkx,
-    is_networkx,
-)
+from brainggm.inference._common._data_checks import check_degree, checked_series
+from brainggm.inference._common._graph_results import GraphSelection, from_networkx, is_networkx
 from brainggm.inference._graph._direct import check_test_memory
 from brainggm.series import RegionSeries, SeriesLike
 

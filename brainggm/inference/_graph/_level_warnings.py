@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from brainggm._utils import warn
+from brainggm._utils._messages import warn
 from brainggm.exceptions import CalibrationWarning
-from brainggm.inference._common import GraphTestResult
+from brainggm.inference._common._graph_results import GraphTestResult
 from brainggm.series import RegionSeries
 
 # Beyond either limit, the level at a nominal 0.05 can pass 0.1 (scripts/calibration.py).

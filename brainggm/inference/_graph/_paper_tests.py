@@ -9,13 +9,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from brainggm._utils import (
-    check_probability,
-    resolve_n_jobs,
-    single_threaded_blas,
-)
+from brainggm._utils._checks import check_probability
+from brainggm._utils._threads import resolve_n_jobs, single_threaded_blas
 from brainggm.exceptions import InputError
-from brainggm.inference._common import GraphTestResult, conclude
+from brainggm.inference._common._graph_results import GraphTestResult
+from brainggm.inference._common._pvalues import conclude
 from brainggm.inference._graph import _empowered
 from brainggm.inference._graph._block_lengths import (
     default_block_length,

@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
+import time
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from brainggm._utils import (
-    check_memory,
-    check_probability,
-    resolve_n_jobs,
-    single_threaded_blas,
-    thread_map,
-)
-from brainggm.inference._common import GraphSelection, checked_series, critical_rank, pvalues
+from brainggm._utils._checks import check_probability
+from brainggm._utils._limits import check_memory
+from brainggm._utils._messages import notify, option, warn
+from brainggm._utils._threads import resolve_n_jobs, single_threaded_blas, thread_map
+from brainggm.exceptions import CalibrationWarning
+from brainggm.inference._common._data_checks import checked_series
+from brainggm.inference._common._graph_results import GraphSelection
+from brainggm.inference._common._pvalues import critical_rank, pvalues
 from brainggm.inference._graph._block_lengths import (
     BlockLength,
     resolve_block_length,
@@ -23,17 +24,80 @@ from brainggm.inference._graph._block_lengths import (
 )
 from brainggm.inference._graph._direct import direct_bootstrap
 from brainggm.inference._graph._level_warnings import warn_if_complete
-from brainggm.inference._graph._path_progress import PathProgress, warn_if_path_is_long
-from brainggm.inference._graph._path_scan import STAGE_BYTES, scan, stage_growth
 from brainggm.inference._graph._threshold_path import (
+    STAGE_BYTES,
     Shrinkage,
     ThresholdPath,
     check_shrinkage,
     ranking_precision,
+    scan,
+    stage_growth,
     threshold_path,
 )
 from brainggm.inference._kernels import SINGLE_PRECISION_ERROR, FoldedSeries
-from brainggm.series import SeriesLike
+from brainggm.series import RegionSeries, SeriesLike
+
+# With fewer frames per region the inverse ranks noise among the edges, and paths get long.
+_FRAMES_PER_REGION = 2
+# Frames x regions ** 3 at which the whole path takes about a minute on one core.
+_LONG_PATH_WORK = 2e11
+# Beyond this share of the frames, a region's neighbours leave its test little to work with.
+_SATURATED_SHARE = 0.5
+# An ordinary selection ends before the first notice, and a log file is not flooded.
+_NOTICE_SECONDS = 15
+
+
+def warn_if_path_is_long(series: RegionSeries, shrinkage: float) -> None:
+    """Warn before any work when the scan may run for minutes."""
+    n_frames, n_regions = series.shape
+    noisy = shrinkage == 0 and n_frames < _FRAMES_PER_REGION * n_regions
+    if noisy and n_frames * n_regions**3 > _LONG_PATH_WORK:
+        warn(
+            f"{series.source} has only {n_frames} frames for {n_regions} regions, so noise ranks "
+            "among the strongest edges: selection may take many minutes and end in a dense graph. "
+            f"{_remedy()}"
+        )
+
+
+class PathProgress:
+    """Hears of each stage of a scan, and speaks up when it is slow or the graph grows dense."""
+
+    def __init__(self, series: RegionSeries, path: ThresholdPath) -> None:
+        self._series, self._path = series, path
+        self._started = self._noticed = time.monotonic()
+        self._saturated = False
+
+    def rejected(self, n_edges: int, statistic: float, critical_value: float) -> None:
+        """Note that no graph of up to ``n_edges`` edges passes."""
+        self.reached(n_edges)
+        now = time.monotonic()
+        if n_edges == 0:  # The first stage may have waited for the compiler.
+            self._started = self._noticed = now
+        if now - self._noticed >= _NOTICE_SECONDS:
+            self._noticed = now
+            notify(
+                f"{self._series.source}: selecting a graph, {now - self._started:.0f} s so far; "
+                f"{n_edges:,} of at most {len(self._path.pairs):,} edges tried. The statistic is "
+                f"{statistic:.3g} and has to fall to about {critical_value:.3g}."
+            )
+
+    def reached(self, n_edges: int) -> None:
+        """Warn, once, if the graph of ``n_edges`` edges nearly saturates the frames."""
+        degrees = np.bincount(self._path.pairs[:n_edges].ravel(), minlength=1)
+        if not self._saturated and degrees.max() > _SATURATED_SHARE * len(self._series):
+            self._saturated = True
+            warn(
+                f"{self._series.source}: at {n_edges:,} edges, region "
+                f"{self._series.regions[degrees.argmax()]} has {degrees.max()} neighbours for "
+                f"{len(self._series)} frames. A graph this dense passes for want of frames, not "
+                f"because it fits. {_remedy()}",
+                CalibrationWarning,
+            )
+
+
+def _remedy() -> str:
+    return f"Use fewer regions, or rank the edges with {option('shrinkage', 'auto')}."
+
 
 _JUDGED_AT_ONCE = 64  # Few enough graphs to stay in cache, enough to keep a thread busy.
 

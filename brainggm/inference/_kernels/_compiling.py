@@ -24,7 +24,7 @@ import numpy as np
 from numba.core import caching, serialize
 from numba.core.registry import cpu_target
 
-from brainggm._utils import notify
+from brainggm._utils._messages import notify
 
 _OPTIONS: dict[str, Any] = {
     "nogil": True,

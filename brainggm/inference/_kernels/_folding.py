@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from brainggm._utils import thread_map
+from brainggm._utils._threads import thread_map
 from brainggm.inference._kernels._tiles import LANES
 from brainggm.series import RegionSeries
 

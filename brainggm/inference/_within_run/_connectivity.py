@@ -1,4 +1,7 @@
-"""One phase's correlations or partial correlations, with confidence intervals."""
+"""One phase's correlations or partial correlations, with confidence intervals.
+
+Every function takes centred columns of unit length. docs/connectivity.md has the formulas.
+"""
 
 from __future__ import annotations
 
@@ -8,23 +11,172 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy import special
+from scipy import fft, linalg, special
 
-from brainggm._utils import (
-    Displayable,
-    check_choice,
-    check_memory,
-    check_probability,
-    listing,
-    single_threaded_blas,
-    warn,
-)
-from brainggm.inference._common import checked_series
-from brainggm.inference._within_run._correlations import estimate_correlations
+from brainggm._utils._checks import check_choice, check_probability
+from brainggm._utils._display import Displayable
+from brainggm._utils._limits import check_memory
+from brainggm._utils._messages import listing, warn
+from brainggm._utils._threads import single_threaded_blas
+from brainggm.exceptions import CalibrationWarning, InputError, SingularCovarianceError
+from brainggm.inference._common._data_checks import checked_series
+from brainggm.inference._kernels import MAX_INFLATION
 from brainggm.inference._within_run._regressors import known_regressors
-from brainggm.series import SeriesLike, as_series
+from brainggm.inference._within_run._short_blocks import FEWEST_FRAMES
+from brainggm.inference._within_run._whitening import Timeline
+from brainggm.series import RegionSeries, SeriesLike, as_series, transposed_hint
 
 _Floats = NDArray[np.float64]
+
+
+class EffectiveFrames:
+    """Bartlett's formula over the frames of one series."""
+
+    def __init__(self, timeline: Timeline) -> None:
+        self._timeline = timeline
+        counts = timeline.pair_counts()
+        self._n_frames = counts[0]
+        self._shares = counts / counts[0]
+        self._weights = np.where(np.arange(len(counts)) == 0, 1, 2) * self._shares
+        # By this share, errors of estimation inflate the squares of one column's autocorrelation.
+        self._noise = (self._weights.sum() - 1) / self._n_frames
+
+    def of_correlations(self, data: _Floats) -> tuple[_Floats, float]:
+        """Return every pair's effective frames, and how many of them a regressor costs."""
+        autocorrelation = self._timeline.autocorrelation(data)
+        frames = self._n_frames / (self._memories(data, autocorrelation) * _unevenness(data))
+        return frames, self._cost(autocorrelation.mean(axis=1))
+
+    def of_partial_correlations(self, residuals: _Floats, basis: _Floats) -> tuple[_Floats, float]:
+        """Do the same, from each region's residual on all others and an orthonormal basis.
+
+        A regression on the other regions uses up the strongest frequencies and frames first. The
+        basis shows how far that has gone, and sets what the average pair has left. The residuals
+        tell how a pair departs from the average.
+        """
+        n_regions = basis.shape[1]
+        own = self._timeline.autocorrelation(residuals)
+        shared = self._timeline.autocorrelation(basis).mean(axis=1)
+        memory = self._weights @ shared**2
+        # Orthogonal columns that fill the band leave no room for errors of estimation.
+        memory /= 1 + self._noise / n_regions * (1 - n_regions * memory / self._n_frames)
+        left = self._n_frames / (max(memory, 1) * _unevenness(basis)) - (n_regions - 2)
+        usual = self._weights @ own.mean(axis=1) ** 2 / (1 + self._noise / n_regions)
+        return left * max(usual, 1) / self._memories(residuals, own), self._cost(shared)
+
+    def _memories(self, data: _Floats, autocorrelation: _Floats) -> _Floats:
+        memories = (autocorrelation.T * self._weights) @ autocorrelation
+        # Correlated columns share their errors of estimation.
+        return np.maximum(memories / (1 + self._noise * (data.T @ data) ** 2), 1)
+
+    def _cost(self, autocorrelation: _Floats) -> float:
+        """Return 1 for a spectrum that is flat where it is not zero, and less for a peaked one.
+
+        Under memory, much of what a regressor removes lies at frequencies that count for little.
+        """
+        lags = np.arange(len(autocorrelation))
+        taper = np.sqrt(self._shares) * np.cos(np.pi / 2 * lags / len(lags)) ** 2
+        spectrum = np.maximum(fft.hfft(autocorrelation * taper, 4 * len(lags)), 0)
+        spectrum /= spectrum.mean()
+        return float(1 / (np.mean(spectrum**2) * np.mean(np.sqrt(spectrum)) ** 2))
+
+
+def _unevenness(data: _Floats) -> float:
+    """Return by what factor frames of unequal amplitude count as fewer, averaged over pairs."""
+    squares = data**2
+    ratios = len(data) * (squares.T @ squares) / (1 + 2 * (data.T @ data) ** 2)
+    return max(float(ratios[~np.eye(len(ratios), dtype=bool)].mean()), 1.0)
+
+
+# Allowed for in a run of unknown history: midway between no cleaning and the 36-parameter model.
+_ASSUMED_REGRESSORS = 18
+# If that guess takes more than this share of the degrees of freedom, either extreme would move
+# the coverage of a 95% interval by about 0.02.
+_MOST_ASSUMED_SHARE = 0.12
+# Under this many degrees of freedom, memory is measured too roughly for the stated coverage.
+_RELIABLE_DOF = 70
+# With fewer, a 95% interval around zero reaches beyond 0.8.
+_FEWEST_DOF = 5
+
+
+def estimate_correlations(
+    series: RegionSeries, kind: str, known: float | None
+) -> tuple[_Floats, _Floats, float]:
+    """Return the matrix, the degrees of freedom of its upper triangle, and the regressors."""
+    if len(series) < FEWEST_FRAMES:
+        raise InputError(
+            f"{series.source} has {len(series)} frames, and measuring its memory takes at least "
+            f"{FEWEST_FRAMES}.{transposed_hint(series)}"
+        )
+    timeline = Timeline.of(series)
+    effective = EffectiveFrames(timeline)
+    data = series.data / np.linalg.norm(series.data, axis=0)
+    if kind == "partial":
+        residuals, basis = _residuals_and_basis(series, data, known or 0)
+        estimates = -residuals.T @ residuals
+        frames, cost = effective.of_partial_correlations(residuals, basis)
+    else:
+        estimates = data.T @ data
+        frames, cost = effective.of_correlations(data)
+    np.fill_diagonal(estimates, 1)
+    dof = frames[np.triu_indices(len(frames), 1)] - len(timeline.runs) - 2
+    available = float(np.median(dof))
+    if known is not None:
+        spent = known
+    else:
+        # A guess must not use up a very short run.
+        spent = min(_ASSUMED_REGRESSORS * len(series.split_recordings()), available // 2)
+    _check_dof(series, kind, available - cost * spent)
+    if known is None and cost * spent > _MOST_ASSUMED_SHARE * available:
+        warn(
+            f"{series.source} has only about {available:.0f} degrees of freedom, so the width of "
+            f"the intervals depends on how many confounds were regressed out; {spent:g} were "
+            "assumed. Give n_regressors, which is 0 if none were.",
+            CalibrationWarning,
+        )
+    return estimates, np.maximum(dof - cost * spent, 0), float(spent)
+
+
+def _residuals_and_basis(
+    series: RegionSeries, data: _Floats, n_regressors: float
+) -> tuple[_Floats, _Floats]:
+    """Return each region's residual on all others at unit length, and a basis of the regions."""
+    n_frames, n_regions = data.shape
+    if n_frames - n_regressors <= n_regions + _FEWEST_DOF:
+        less = f", less {n_regressors:g} regressors" if n_regressors else ""
+        raise InputError(
+            f"{series.source} is too short for partial correlations: they need clearly more "
+            f"frames than its {n_regions} regions, and it has {n_frames}{less}. "
+            f'Use kind="correlation", fewer regions or more runs.{transposed_hint(series)}'
+        )
+    basis, sizes, directions = linalg.svd(data, full_matrices=False)
+    if (rank := int((sizes**2 > 1 / MAX_INFLATION).sum())) < n_regions:
+        raise SingularCovarianceError(
+            f"{series.source} has no partial correlations, because its {n_regions} regions span "
+            f"only {rank} dimensions. Band-pass filtering, confound regression in a short run and "
+            'removing the mean over regions cause this. Use kind="correlation", or fewer regions.'
+        )
+    residuals = basis / sizes @ directions
+    return residuals / np.linalg.norm(residuals, axis=0), basis
+
+
+def _check_dof(series: RegionSeries, kind: str, dof: float) -> None:
+    measure, remedy = "correlations", "Use more runs, or a wider band."
+    if kind == "partial":
+        measure = f"partial correlations of {series.shape[1]} regions"
+        remedy = 'Use kind="correlation", fewer regions or more runs.'
+    left = (
+        f"once memory, filtering and regressors are allowed for, its {len(series)} frames leave "
+        f"about {max(dof, 0):.0f} degrees of freedom"
+    )
+    if dof < _FEWEST_DOF:
+        raise InputError(f"{series.source} is too short for {measure}: {left}. {remedy}")
+    if dof < _RELIABLE_DOF:
+        warn(
+            f"{series.source} is short for {measure}: {left}, so the intervals are wide and their "
+            f"coverage is rough. {remedy}",
+            CalibrationWarning,
+        )
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)

@@ -10,19 +10,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from brainggm._utils import (
-    Displayable,
-    Seed,
-    as_generator,
-    check_memory,
-    check_probability,
-    resolve_n_jobs,
-    single_threaded_blas,
-)
-from brainggm.inference._common import checked_series, critical_value, pvalues
+from brainggm._utils._checks import Seed, as_generator, check_probability
+from brainggm._utils._display import Displayable
+from brainggm._utils._limits import check_memory
+from brainggm._utils._threads import resolve_n_jobs, single_threaded_blas
+from brainggm.inference._common._data_checks import checked_series
+from brainggm.inference._common._pvalues import critical_value, pvalues
 from brainggm.inference._within_run import _sign_flips as _flips
-from brainggm.inference._within_run._contrast import Contrast
-from brainggm.inference._within_run._pooled_regression import pool, resolve_shrinkage
+from brainggm.inference._within_run._contrast import Contrast, pool, resolve_shrinkage
 from brainggm.inference._within_run._regressors import dispersion, most_dispersion
 from brainggm.inference._within_run._short_blocks import Blocks, warn_if_too_few
 from brainggm.inference._within_run._whitening import Timeline

@@ -7,7 +7,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from brainggm._utils import check_count, warn
+from brainggm._utils._checks import check_count
+from brainggm._utils._messages import warn
 from brainggm.exceptions import CalibrationWarning, InputError
 from brainggm.inference._within_run._whitening import Timeline
 from brainggm.series import RegionSeries, transposed_hint

@@ -6,7 +6,10 @@ from typing import Any, TypeAlias, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from brainggm._utils import check_count, check_memory, thread_map, warn
+from brainggm._utils._checks import check_count
+from brainggm._utils._limits import check_memory
+from brainggm._utils._messages import warn
+from brainggm._utils._threads import thread_map
 from brainggm.exceptions import CalibrationWarning
 
 # Statistics of some hypotheses, and their terms (terms x hypotheses) scaled to unit length.

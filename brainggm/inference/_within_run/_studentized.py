@@ -11,9 +11,13 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from brainggm._utils import Seed, as_generator, check_memory, listing, warn
+from brainggm._utils._checks import Seed, as_generator
+from brainggm._utils._limits import check_memory
+from brainggm._utils._messages import listing, warn
 from brainggm.exceptions import CalibrationWarning
-from brainggm.inference._common import GraphTestResult, conclude, raise_singular
+from brainggm.inference._common._data_checks import raise_singular
+from brainggm.inference._common._graph_results import GraphTestResult
+from brainggm.inference._common._pvalues import conclude
 from brainggm.inference._kernels import whitener
 from brainggm.inference._within_run import _sign_flips as _flips
 from brainggm.inference._within_run._regressors import dispersion, most_dispersion

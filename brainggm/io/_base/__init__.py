@@ -1,5 +1,1 @@
 """Opening files, decoding text, and BIDS names."""
-
-import lazy_loader as _lazy
-
-__getattr__, __dir__, _ = _lazy.attach_stub(__name__, __file__)

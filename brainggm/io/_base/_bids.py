@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from brainggm.exceptions import InputError
-from brainggm.io._base._decoding import read_text
+from brainggm.io._base._opening import read_text
 
 # Entities that describe what was made from a run, as opposed to which run it is.
 DERIVED_ENTITIES = frozenset(

@@ -8,9 +8,10 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from brainggm._utils import check_memory, listing, warn
+from brainggm._utils._limits import check_memory
+from brainggm._utils._messages import listing, warn
 from brainggm.exceptions import InputError
-from brainggm.io._base._decoding import read_text
+from brainggm.io._base._opening import read_text
 
 WHITESPACE = " "
 DELIMITERS = ("\t", ";", "|", ",", WHITESPACE)

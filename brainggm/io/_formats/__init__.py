@@ -1,5 +1,1 @@
 """Reading one run's table, in its producer's layout."""
-
-import lazy_loader as _lazy
-
-__getattr__, __dir__, _ = _lazy.attach_stub(__name__, __file__)

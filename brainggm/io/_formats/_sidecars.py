@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from brainggm._utils import warn
+from brainggm._utils._messages import warn
 from brainggm.series import RegionSeries
 
 PLAUSIBLE_T_R = (0.02, 30.0)  # In seconds.

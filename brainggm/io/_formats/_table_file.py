@@ -13,16 +13,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from brainggm._defaults import ORIENTATIONS
-from brainggm._utils import check_choice, check_count, check_memory, check_size
+from brainggm._utils._checks import check_choice, check_count
+from brainggm._utils._limits import check_memory, check_size
 from brainggm.exceptions import InputError
-from brainggm.io._base import (
-    TextTable,
-    decode_start,
-    open_input,
-    parse_entities,
-    read_sidecar,
-    read_text_table,
-)
+from brainggm.io._base._bids import parse_entities, read_sidecar
+from brainggm.io._base._opening import decode_start, open_input
+from brainggm.io._base._text_tables import TextTable, read_text_table
 
 TIME_BY_REGIONS, REGIONS_BY_TIME = ORIENTATIONS
 

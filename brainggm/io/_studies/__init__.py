@@ -1,5 +1,1 @@
 """Finding a study's runs, in a manifest or a pipeline's folder."""
-
-import lazy_loader as _lazy
-
-__getattr__, __dir__, _ = _lazy.attach_stub(__name__, __file__)

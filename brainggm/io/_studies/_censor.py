@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from brainggm._utils import listing
+from brainggm._utils._messages import listing
 from brainggm.exceptions import InputError
-from brainggm.io._base import extension_of
-from brainggm.io._formats import read_confounds
+from brainggm.io._base._bids import extension_of
+from brainggm.io._formats._reading import read_confounds
 
 _KEEPS = re.compile(r"keep|kept|good|include|retain|valid|usable|t_?mask|sample_?mask", re.I)
 _DROPS = re.compile(r".*outlier|censored|drop|bad|exclude|invalid|scrub|spike", re.I)

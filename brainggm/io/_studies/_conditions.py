@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from brainggm._utils import listing, option, warn
+from brainggm._utils._messages import listing, option, warn
 from brainggm.exceptions import InputError
 from brainggm.io._studies._events import read_events
 from brainggm.io._studies._phases import phase_parts, report_incomplete, report_unused

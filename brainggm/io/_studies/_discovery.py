@@ -8,12 +8,12 @@ from pathlib import Path
 
 import pandas as pd
 
-from brainggm._utils import listing, option
+from brainggm._utils._messages import listing, option
 from brainggm.exceptions import InputError
-from brainggm.io._formats import is_image, read_metadata, repetition_time
-from brainggm.io._studies._choices import flag
+from brainggm.io._formats._reading import is_image, read_metadata
+from brainggm.io._formats._sidecars import repetition_time
 from brainggm.io._studies._events import read_events
-from brainggm.io._studies._folders import find_runs
+from brainggm.io._studies._folders import find_runs, flag
 from brainggm.io._studies._manifest import read_manifest
 from brainggm.io._studies._phases import choose_phases, parts_of, report_unused
 from brainggm.io._studies._raw_dataset import pipeline_folder

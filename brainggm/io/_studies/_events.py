@@ -5,10 +5,10 @@ from itertools import product
 from math import ceil, isfinite
 from pathlib import Path
 
-from brainggm._utils import listing, option, warn
+from brainggm._utils._messages import listing, option, warn
 from brainggm.exceptions import InputError
-from brainggm.io._base import composed, read_records
-from brainggm.io._formats import read_metadata
+from brainggm.io._base._text_tables import composed, read_records
+from brainggm.io._formats._reading import read_metadata
 from brainggm.io._studies._phases import parts_of
 from brainggm.io._studies._records import (
     MISSING,

@@ -6,8 +6,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from brainggm.exceptions import InputError
-from brainggm.io._base import read_json, read_sidecar, run_prefix, sibling, stem_of
-from brainggm.io._formats import repetition_time
+from brainggm.io._base._bids import read_json, read_sidecar, run_prefix, sibling, stem_of
+from brainggm.io._formats._sidecars import repetition_time
 from brainggm.io._studies._pipeline import Pipeline, is_surface
 from brainggm.io._studies._sources import RunSource
 

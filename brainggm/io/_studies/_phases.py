@@ -7,10 +7,10 @@ from dataclasses import replace
 from itertools import combinations
 from typing import Any
 
-from brainggm._utils import listing, option, warn
+from brainggm._utils._messages import listing, option, warn
 from brainggm.exceptions import InputError
-from brainggm.io._base import composed
-from brainggm.io._studies._pieces import share_frames
+from brainggm.io._base._text_tables import composed
+from brainggm.io._studies._manifest import share_frames
 from brainggm.io._studies._sources import RunSource
 
 

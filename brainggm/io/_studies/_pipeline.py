@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from brainggm.io._base import parse_entities
+from brainggm.io._base._bids import parse_entities
 from brainggm.io._studies._sources import RunSource
 
 ABSENT = "none"

@@ -6,9 +6,9 @@ from pathlib import Path
 from urllib.parse import urlparse
 from urllib.request import url2pathname
 
-from brainggm._utils import listing, option
+from brainggm._utils._messages import listing, option
 from brainggm.exceptions import InputError
-from brainggm.io._base import parse_entities, read_json
+from brainggm.io._base._bids import parse_entities, read_json
 
 # XCP-D links to fMRIPrep's folder, which links to the raw one.
 _LINKS = ("raw", "preprocessed")

@@ -9,9 +9,9 @@ from typing import Any
 
 import pandas as pd
 
-from brainggm._utils import listing
+from brainggm._utils._messages import listing
 from brainggm.exceptions import InputError
-from brainggm.io._base import read_records
+from brainggm.io._base._text_tables import read_records
 
 MISSING = frozenset(["", "n/a", "na", "nan", "null", "#n/a"])
 

@@ -10,10 +10,12 @@ from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
 from brainggm import _defaults
-from brainggm._utils import check_choice, option
+from brainggm._utils._checks import check_choice
+from brainggm._utils._messages import option
 from brainggm.exceptions import InputError
-from brainggm.io._base import require_file, sibling, sidecar_files
-from brainggm.io._formats import companion_files, is_image
+from brainggm.io._base._bids import sibling, sidecar_files
+from brainggm.io._base._opening import require_file
+from brainggm.io._formats._reading import companion_files, is_image
 
 Kind: TypeAlias = Literal["nifti", "table"]
 

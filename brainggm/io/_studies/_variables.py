@@ -8,9 +8,9 @@ from typing import Any
 
 import pandas as pd
 
-from brainggm._utils import listing, option
+from brainggm._utils._messages import listing, option
 from brainggm.exceptions import InputError
-from brainggm.io._base import composed
+from brainggm.io._base._text_tables import composed
 from brainggm.io._studies._manifest import COLUMNS, manifest_records
 from brainggm.io._studies._raw_dataset import dataset_folders, pipeline_folder
 from brainggm.io._studies._records import (

@@ -9,7 +9,11 @@ from sklearn.covariance import LedoitWolf
 
 from brainggm import graph_test, select_graph
 from brainggm.exceptions import CalibrationWarning, DataWarning, InputError, SingularCovarianceError
-from brainggm.inference._graph import _path_progress, _path_scan as _scan, _selection
+from brainggm.inference._graph import (
+    _selection,
+    _selection as _path_progress,
+    _threshold_path as _scan,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore::brainggm.exceptions.CalibrationWarning")
 

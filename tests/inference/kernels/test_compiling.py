@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from numba.core import caching
 
-from brainggm._utils import without_notices
+from brainggm._utils._messages import without_notices
 from brainggm.inference._kernels import _compiling
 
 

@@ -7,7 +7,7 @@ from numpy.testing import assert_array_equal
 from pipeline_helpers import simulated_confounds
 
 from brainggm.exceptions import InputError
-from brainggm.io._formats import read_confounds
+from brainggm.io._formats._reading import read_confounds
 
 pytestmark = pytest.mark.filterwarnings("error")
 

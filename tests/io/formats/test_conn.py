@@ -8,7 +8,7 @@ from scipy.io import savemat
 
 from brainggm import read_timeseries
 from brainggm.exceptions import DataWarning, InputError
-from brainggm.io._formats import companion_files
+from brainggm.io._formats._reading import companion_files
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -7,9 +7,9 @@ from numpy.testing import assert_array_equal
 from pipeline_helpers import write_giga, write_json, write_tsv, write_xcpd
 
 from brainggm import RegionSeries, read_timeseries
-from brainggm._store._series_files import series_files
+from brainggm._store._text_files import series_files
 from brainggm.exceptions import DataWarning, InputError
-from brainggm.io._formats import companion_files, read_run
+from brainggm.io._formats._reading import companion_files, read_run
 from brainggm.series import match_phases
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -8,7 +8,7 @@ from scipy.io import loadmat
 
 from brainggm import read_timeseries
 from brainggm.exceptions import DataWarning
-from brainggm.io._formats import read_confounds
+from brainggm.io._formats._reading import read_confounds
 from brainggm.io._studies._discovery import discover, sources_table
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from pipeline_helpers import SPACE, func_folder, write_fmriprep, write_giga, write_json, write_xcpd
 
-from brainggm._utils import wording_as_flags
+from brainggm._utils._messages import wording_as_flags
 from brainggm.exceptions import DataWarning, InputError, MissingFileError
 from brainggm.io._base._bids import parse_entities, read_sidecar
 from brainggm.io._studies._discovery import discover, sources_table

@@ -1,14 +1,189 @@
-"""Settling a matrix's margins and orientation."""
+"""From a matrix to a series: which axis is time, and the ids and frame numbers in its margins."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
 
+from brainggm._utils._messages import option, warn
 from brainggm.exceptions import InputError
-from brainggm.io._formats._general._axes import label_axes
+from brainggm.io._formats._general._headings import MOMENT, REGION_NAME, are_ids, is_automatic
 from brainggm.io._formats._general._margins import drop_nuisance, split_header, split_index
-from brainggm.io._formats._general._orientation import find_orientation
 from brainggm.io._formats._general._text_grid import read_text_grid
-from brainggm.io._formats._table_file import TIME_BY_REGIONS, Grid, TableFile
-from brainggm.series import RegionSeries
+from brainggm.io._formats._table_file import REGIONS_BY_TIME, TIME_BY_REGIONS, Grid, TableFile
+from brainggm.series import (
+    FEWEST_FRAMES,
+    GROUP_HEADINGS,
+    OTHER_ATLAS_SIZES,
+    SHEN_REGIONS,
+    TIME_HEADING,
+    RegionSeries,
+    is_smooth_along_rows,
+    region_ids,
+)
+
+
+def find_orientation(grid: Grid, name: str, n_regions: int | None) -> str:
+    """Settle the orientation by names, atlas size or shape, in that order."""
+    if settled := _by_names(grid):
+        return settled
+    n_rows, n_columns = grid.values.shape
+    if n_regions == n_rows != n_columns:
+        return REGIONS_BY_TIME
+    if n_regions == n_columns != n_rows or (_counts_from_one(grid.header) and not grid.index):
+        return TIME_BY_REGIONS
+    shape = f"{name} has {n_rows} rows and {n_columns} columns, and does not say which are frames"
+    remedy = (
+        f"{option('orientation', TIME_BY_REGIONS)} if each row is a frame, or "
+        f"{option('orientation', REGIONS_BY_TIME)} if each row is a region"
+    )
+    shen = n_regions is None and SHEN_REGIONS in (n_rows, n_columns)
+    if shen and n_columns > n_rows and n_columns not in OTHER_ATLAS_SIZES:
+        by_row = n_rows == SHEN_REGIONS
+        warn(
+            f"{shape}. The {'rows' if by_row else 'columns'} were taken as the regions of "
+            f"Shen-268. To be explicit, pass {remedy}."
+        )
+        return REGIONS_BY_TIME if by_row else TIME_BY_REGIONS
+    rows_fit_atlas = n_rows == (n_regions or SHEN_REGIONS) and n_columns >= FEWEST_FRAMES
+    if n_columns > n_rows or rows_fit_atlas:
+        raise InputError(f"{shape}. Pass {remedy}.")
+    if is_smooth_along_rows(grid.values):
+        warn(
+            f"{shape}. The rows were taken as frames, yet the values change more smoothly along a "
+            f"row than down a column. Check, and pass {remedy}."
+        )
+    return TIME_BY_REGIONS
+
+
+def _by_names(grid: Grid) -> str | None:
+    if any(REGION_NAME.fullmatch(heading) and are_ids(c) for heading, c in grid.index.items()):
+        return REGIONS_BY_TIME
+    if any(TIME_HEADING.fullmatch(heading) or heading in GROUP_HEADINGS for heading in grid.index):
+        return TIME_BY_REGIONS
+    header = grid.header or []
+    row_names: list[str] = next(
+        (c.tolist() for c in grid.index.values() if c.dtype.kind == "U"), []
+    )
+    if row_names and all(map(MOMENT.fullmatch, row_names)):
+        return TIME_BY_REGIONS
+    named_rows = len(set(row_names)) == len(row_names) > 0 and not is_automatic(row_names)
+    if not header or is_automatic(header) or _counts_from_one(header):
+        return REGIONS_BY_TIME if named_rows else None
+    moments = all(map(MOMENT.fullmatch, header)) and not all(map(str.isdecimal, header))
+    numbered = all(re.fullmatch(r"X?[\d.]+", heading) for heading in header)
+    turned = (moments and bool(grid.index)) or (numbered and named_rows)
+    return REGIONS_BY_TIME if turned else TIME_BY_REGIONS
+
+
+def _counts_from_one(header: list[str] | None) -> bool:
+    """Tell whether a header is 1, 2, 3, ...: the labels of a whole atlas, or a count of frames."""
+    return header is not None and header == [str(k + 1) for k in range(len(header))]
+
+
+# Times are often rounded, so their steps are whole multiples of the TR only roughly.
+_STEP_TOLERANCE = 0.2
+
+
+def label_axes(grid: Grid, orientation: str, name: str) -> RegionSeries:
+    """Build the series that a grid holds when it is read in the given orientation."""
+    if orientation == TIME_BY_REGIONS:
+        values, names = grid.values, grid.header
+        frames, runs = _timing(grid.index, len(values), name)
+    else:
+        values, names = grid.values.T, _row_names(grid)
+        numbered = grid.header is not None and all(map(str.isdecimal, grid.header))
+        clock = {"": np.array(grid.header, float)} if numbered else {}
+        frames, runs = _timing(clock, len(values), name)
+    if grid.regions is not None and len(grid.regions) == values.shape[1]:
+        regions, positional = grid.regions, False
+    else:
+        regions, positional = _region_ids(names, values.shape[1], name)
+    ends = np.flatnonzero(np.diff(runs, append=-1))
+    return RegionSeries(
+        values,
+        regions,
+        frames=frames,
+        runs=runs,
+        positional=positional,
+        n_dropped=int((frames[ends] + 1).sum()) - len(frames),
+        source=name,
+    )
+
+
+def _row_names(grid: Grid) -> list[str] | None:
+    if not grid.index:
+        return None
+    column = next((c for c in grid.index.values() if c.dtype.kind == "U"), None)
+    if column is not None:
+        return column.tolist()
+    return [str(value).removesuffix(".0") for value in list(grid.index.values())[-1].tolist()]
+
+
+def _region_ids(names: Sequence[str] | None, count: int, name: str) -> tuple[NDArray[Any], bool]:
+    """Return the ids, and whether they are mere positions."""
+    if names is None:
+        return np.arange(count), True
+    if "" in names:
+        raise InputError(
+            f"{name}: region {names.index('') + 1} of {count} has no name. Name it, or remove it."
+        )
+    ids = region_ids(names)
+    return ids, is_automatic(ids.astype(str).tolist())
+
+
+def _timing(
+    index: dict[str, NDArray[Any]], n_rows: int, name: str
+) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """Read frame and run numbers off the index columns."""
+    starts = np.zeros(n_rows, bool)
+    for heading, column in index.items():
+        if heading in GROUP_HEADINGS:
+            groups = pd.Series(column).replace("", None).ffill().factorize()[0]
+            if heading not in ("run", "session", "file") and groups.max() > 0:
+                raise InputError(
+                    f"{name} holds more than one {heading}. Give each run a file of its own."
+                )
+            starts[1:] |= groups[1:] != groups[:-1]
+    clocks = {
+        heading: column
+        for heading, column in index.items()
+        if heading not in GROUP_HEADINGS and column.dtype.kind == "f" and np.isfinite(column).any()
+    }
+    best = max(clocks, key=lambda h: bool(TIME_HEADING.fullmatch(h)), default=None)
+    clock = np.arange(n_rows, dtype=float) if best is None else _filled(clocks[best])
+    starts[1:] |= (clock[1:] <= 1) & (clock[1:] == clock[0]) & (np.diff(clock) < 0)
+    pieces = np.split(clock, np.flatnonzero(starts))
+    frames = [_frame_numbers(piece, name, counted=best == "frame") for piece in pieces]
+    return np.concatenate(frames), np.cumsum(starts)
+
+
+def _filled(clock: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Give a time to rows that are blank in the index too."""
+    return pd.Series(clock).interpolate().to_numpy()
+
+
+def _frame_numbers(clock: NDArray[np.float64], name: str, *, counted: bool) -> NDArray[np.int64]:
+    steps = np.diff(clock)
+    if not np.isfinite(clock).all() or (steps <= 0).any():
+        raise InputError(
+            f"{name}: its index does not rise from frame to frame. Sort the frames and give each "
+            "run a file of its own. If the index labels regions, pass "
+            f"{option('orientation', REGIONS_BY_TIME)}; if it is itself a region, pass "
+            f"{option('index_column', False)}."
+        )
+    if len(steps):
+        steps = steps / np.quantile(steps, 0.25, method="lower")
+    if (np.abs(steps - np.round(steps)) > _STEP_TOLERANCE).any() or steps.sum() > 2**31:
+        raise InputError(
+            f"{name}: its index is not evenly spaced, and frames must be. Correct or remove it."
+        )
+    # Only a column called "frame" is trusted to say that the first frames are absent.
+    first = int(clock[0]) if counted and 1 < clock[0] < 2**31 and np.all(clock % 1 == 0) else 0
+    return first + np.concatenate([[0], np.cumsum(np.round(steps))]).astype(np.int64)
 
 
 def read_table(file: TableFile, usual_orientation: str | None = None) -> RegionSeries:

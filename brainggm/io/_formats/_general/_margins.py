@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from brainggm._utils import listing, option, warn
+from brainggm._utils._messages import listing, option, warn
 from brainggm.exceptions import InputError
 from brainggm.io._formats._general._headings import REGION_NAME, are_ids
 from brainggm.io._formats._table_file import Grid

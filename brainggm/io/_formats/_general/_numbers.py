@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from brainggm.exceptions import InputError
-from brainggm.io._base import WHITESPACE, Line, TextTable
+from brainggm.io._base._text_tables import WHITESPACE, Line, TextTable
 
 MISSING = frozenset(["", "n/a", "N/A", "NA", "na", "#N/A", "<NA>", "NULL", "null", "None"])
 MISSING |= {"NaN", "nan", "NAN", "-nan"}

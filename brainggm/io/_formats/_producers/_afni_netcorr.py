@@ -5,10 +5,12 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from brainggm._utils import option, warn
+from brainggm._utils._messages import option, warn
 from brainggm.exceptions import InputError
-from brainggm.io._base import extension_of, is_comment, read_text_table, sibling
-from brainggm.io._formats._general import read_text_grid, to_series
+from brainggm.io._base._bids import extension_of, sibling
+from brainggm.io._base._text_tables import is_comment, read_text_table
+from brainggm.io._formats._general._layout import to_series
+from brainggm.io._formats._general._text_grid import read_text_grid
 from brainggm.io._formats._producers._producer import Producer
 from brainggm.io._formats._table_file import REGIONS_BY_TIME, Grid, TableFile
 from brainggm.series import RegionSeries

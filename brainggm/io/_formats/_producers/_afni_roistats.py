@@ -6,10 +6,11 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from brainggm._utils import listing, option, warn
+from brainggm._utils._messages import listing, option, warn
 from brainggm.exceptions import InputError
-from brainggm.io._base import WHITESPACE, Line, TextTable
-from brainggm.io._formats._general import read_text_grid, to_series
+from brainggm.io._base._text_tables import WHITESPACE, Line, TextTable
+from brainggm.io._formats._general._layout import to_series
+from brainggm.io._formats._general._text_grid import read_text_grid
 from brainggm.io._formats._producers._producer import Producer
 from brainggm.io._formats._table_file import TIME_BY_REGIONS, TableFile
 from brainggm.series import RegionSeries

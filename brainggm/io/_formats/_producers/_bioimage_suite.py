@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from brainggm.io._formats._general import read_text_grid, to_series
+from brainggm.io._formats._general._layout import to_series
+from brainggm.io._formats._general._text_grid import read_text_grid
 from brainggm.io._formats._producers._producer import Producer
 from brainggm.io._formats._table_file import TIME_BY_REGIONS, TableFile
 from brainggm.series import RegionSeries

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from brainggm._utils import warn
-from brainggm.io._formats._general import read_table
+from brainggm._utils._messages import warn
+from brainggm.io._formats._general._layout import read_table
 from brainggm.io._formats._producers._producer import Producer
 from brainggm.io._formats._sidecars import numbers, with_coverage, with_motion
 from brainggm.io._formats._table_file import TIME_BY_REGIONS, TableFile

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from brainggm.exceptions import InputError
-from brainggm.io._formats._general import to_series
+from brainggm.io._formats._general._layout import to_series
 from brainggm.io._formats._producers import _xcpd
 from brainggm.io._formats._table_file import TIME_BY_REGIONS, Grid, TableFile, check_shape
 from brainggm.series import RegionSeries

@@ -14,9 +14,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from brainggm._utils import listing, option, warn
+from brainggm._utils._messages import listing, option, warn
 from brainggm.exceptions import InputError
-from brainggm.io._formats._general import read_text_grid, to_series
+from brainggm.io._formats._general._layout import to_series
+from brainggm.io._formats._general._text_grid import read_text_grid
 from brainggm.io._formats._producers._matlab import MATLAB, open_mat
 from brainggm.io._formats._producers._producer import Producer
 from brainggm.io._formats._producers._variables import Variable

@@ -3,8 +3,8 @@
 import re
 from typing import Any
 
-from brainggm.io._base import extension_of
-from brainggm.io._formats._general import read_table
+from brainggm.io._base._bids import extension_of
+from brainggm.io._formats._general._layout import read_table
 from brainggm.io._formats._producers._afni_roistats import ROISTATS
 from brainggm.io._formats._producers._producer import Producer
 from brainggm.io._formats._sidecars import nested

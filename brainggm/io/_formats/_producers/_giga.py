@@ -3,7 +3,7 @@
 from functools import partial
 from typing import Any
 
-from brainggm.io._formats._general import read_table
+from brainggm.io._formats._general._layout import read_table
 from brainggm.io._formats._producers._producer import Producer
 from brainggm.io._formats._table_file import TIME_BY_REGIONS, TableFile
 

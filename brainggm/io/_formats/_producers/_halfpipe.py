@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from brainggm.io._base import files_of_run, run_prefix
-from brainggm.io._formats._general import read_columns, read_table
+from brainggm.io._base._bids import files_of_run, run_prefix
+from brainggm.io._formats._general._layout import read_table
+from brainggm.io._formats._general._text_grid import read_columns
 from brainggm.io._formats._producers._producer import Producer
 from brainggm.io._formats._sidecars import nested, positive, with_coverage, with_motion
 from brainggm.io._formats._table_file import TIME_BY_REGIONS, TableFile

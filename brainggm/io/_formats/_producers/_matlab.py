@@ -14,14 +14,75 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from brainggm._utils import MAX_REGIONS
+from brainggm._utils._limits import MAX_REGIONS, check_memory
 from brainggm.exceptions import InputError
-from brainggm.io._base import extension_of, open_input
-from brainggm.io._formats._general import to_series
-from brainggm.io._formats._producers._mat5_check import checked_variable
+from brainggm.io._base._bids import extension_of
+from brainggm.io._base._opening import open_input
+from brainggm.io._formats._general._layout import to_series
 from brainggm.io._formats._producers._producer import Producer
 from brainggm.io._formats._producers._variables import Variable, choose_matrix, kind_of_dtype
 from brainggm.io._formats._table_file import REGIONS_BY_TIME, Grid, TableFile, check_shape
+
+_HEADER_BYTES = 128
+_MATRIX, _COMPRESSED, _LAST_TYPE = 14, 15, 18
+_RESERVED_TYPES = (0, 8, 10, 11, _COMPRESSED)
+_SPARSE_CLASS, _OPAQUE_CLASS = 5, 17
+
+
+def checked_variable(stream: IO[bytes], path: Path, position: int) -> bytes:
+    """Return a file of one variable, in which no array claims more than is there.
+
+    SciPy allocates whatever a header inside a cell or struct asks for.
+    """
+    stream.seek(0)
+    header = stream.read(_HEADER_BYTES)
+    order = "<" if header.endswith(b"IM") else ">"
+    for _ in range(position):
+        stream.seek(struct.unpack(f"{order}II", stream.read(8))[1], io.SEEK_CUR)
+    tag = stream.read(8)
+    kind, size = struct.unpack(f"{order}II", tag)
+    check_memory(f"Reading {path}", 3 * size)
+    content = stream.read(size)
+    if kind == _COMPRESSED:
+        inflater = zlib.decompressobj()
+        tag = inflater.decompress(content, 8)
+        size = struct.unpack(f"{order}II", tag)[1]
+        check_memory(f"Reading {path}", 3 * size)
+        content = inflater.decompress(inflater.unconsumed_tail, size + 1)[:size]
+    _check_array(memoryview(content), order, path)
+    return header + tag + content
+
+
+def _check_array(content: memoryview, order: str, path: Path) -> None:
+    parts = list(_elements(content, order))
+    if not parts:
+        return
+    array_class = struct.unpack_from(f"{order}I", parts[0][1])[0] & 0xFF
+    if not 0 < array_class <= _OPAQUE_CLASS:
+        raise ValueError("an array has no known class")
+    if array_class not in (_SPARSE_CLASS, _OPAQUE_CLASS):
+        shape = np.frombuffer(parts[1][1], f"{order}u4").tolist()
+        if prod(shape) > len(content):
+            check_shape(str(path), shape)
+            raise ValueError(f"an array of shape {shape} has only {len(content)} bytes")
+    for kind, part in parts:
+        if kind == _MATRIX:
+            _check_array(part, order, path)
+
+
+def _elements(content: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:
+    start = 0
+    while start + 8 <= len(content):
+        kind, size = struct.unpack_from(f"{order}II", content, start)
+        if kind >> 16:  # Up to four bytes are packed into the tag itself.
+            kind, size, first, after = kind & 0xFFFF, kind >> 16, start + 4, start + 8
+        else:
+            first, after = start + 8, start + 8 + size + -size % 8
+        if kind in _RESERVED_TYPES or kind > _LAST_TYPE or first + size > len(content):
+            raise ValueError("an element overruns its array or has no known type")
+        yield kind, content[first : first + size]
+        start = after
+
 
 _NUMERIC = re.compile(r"double|single|u?int\d+")
 _DEEPEST_NESTING = 4

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from brainggm.exceptions import InputError
-from brainggm.io._base import open_input
-from brainggm.io._formats._general import to_series
+from brainggm.io._base._opening import open_input
+from brainggm.io._formats._general._layout import to_series
 from brainggm.io._formats._producers._producer import Producer
 from brainggm.io._formats._producers._variables import (
     Variable,

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from brainggm.io._formats._general import read_table
+from brainggm.io._formats._general._layout import read_table
 from brainggm.io._formats._table_file import TableFile
 from brainggm.series import RegionSeries
 

@@ -1,6 +1,6 @@
 """The producers, in the order in which they are tried."""
 
-from brainggm.io._formats._general import read_text_grid
+from brainggm.io._formats._general._text_grid import read_text_grid
 from brainggm.io._formats._producers import (
     _afni_netcorr,
     _afni_roistats,

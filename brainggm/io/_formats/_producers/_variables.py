@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from brainggm._utils import MAX_REGIONS, listing, option
+from brainggm._utils._limits import MAX_REGIONS
+from brainggm._utils._messages import listing, option
 from brainggm.exceptions import InputError
 from brainggm.io._formats._table_file import Grid, check_shape
 

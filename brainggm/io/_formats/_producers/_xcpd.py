@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from brainggm._utils import listing, warn
+from brainggm._utils._messages import listing, warn
 from brainggm.exceptions import InputError
-from brainggm.io._base import extension_of, files_of_run, parse_entities, read_json, read_text_table
-from brainggm.io._formats._general import read_columns, read_text_grid, to_series
+from brainggm.io._base._bids import extension_of, files_of_run, parse_entities, read_json
+from brainggm.io._base._text_tables import read_text_table
+from brainggm.io._formats._general._layout import to_series
+from brainggm.io._formats._general._text_grid import read_columns, read_text_grid
 from brainggm.io._formats._producers._producer import Producer
 from brainggm.io._formats._sidecars import with_motion
 from brainggm.io._formats._table_file import TIME_BY_REGIONS, TableFile

@@ -1,6 +1,7 @@
-"""One subject's analysis, from runs to tests."""
+"""One subject's analysis, and the job that carries it to a worker."""
 
 import hashlib
+import threading
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -8,14 +9,54 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from brainggm import inference
-from brainggm._utils import warn
+from brainggm import diagnostics, inference
+from brainggm._store._archive import archive_bytes
+from brainggm._store._text_files import series_files
+from brainggm._utils._messages import warn, wording_as_flags, wording_is_flags
+from brainggm._utils._threads import single_threaded_blas
+from brainggm._version import __version__
 from brainggm.cohort._failures import OK, attempt, collect_warnings
-from brainggm.cohort._results import ComparisonResult, SubjectResult
+from brainggm.cohort._fingerprints import fingerprint_inputs, package_versions
+from brainggm.cohort._output._folder import SubjectRecord, subject_archive, summaries_archive
+from brainggm.cohort._output._tables import phase_stems, subject_files
+from brainggm.cohort._phases import SubjectPhases
+from brainggm.cohort._regions import RegionChoice
+from brainggm.cohort._results import ComparisonResult, PhaseResult, SubjectResult
+from brainggm.cohort._runs import SubjectRuns, group_recordings
 from brainggm.cohort._settings import CohortSettings
-from brainggm.cohort._subject._phase import describe_phase
-from brainggm.cohort._subject._reading import SubjectPhases
+from brainggm.cohort._table import comparison_rows, diagnostic_rows
 from brainggm.series import RegionSeries, match_phases
+
+_ACF_LAGS = 100
+
+
+def describe_phase(series: RegionSeries, hurst_method: str) -> PhaseResult:
+    """Diagnose a phase. A diagnostic that cannot be computed is only a warning."""
+    longest = max(rows.stop - rows.start for rows in series._run_slices())
+    memory = _or_warn("test of long memory", diagnostics.memory_test, series)
+    hurst = _or_warn("Hurst exponents", diagnostics.estimate_hurst, series, hurst_method, memory)
+    acf = _or_warn("autocorrelations", diagnostics.acf, series, n_lags=min(_ACF_LAGS, longest // 2))
+    motion = series.motion
+    return PhaseResult(
+        regions=series.regions,
+        usable=series.usable,
+        coverage=series.coverage,
+        n_frames=len(series),
+        n_dropped=series.n_dropped,
+        n_runs=len(series._run_slices()),
+        t_r=series.t_r,
+        hurst=hurst,
+        acf=acf,
+        memory=memory,
+        mean_fd=None if motion is None or np.isnan(motion).all() else float(np.nanmean(motion)),
+    )
+
+
+def _or_warn(what: str, step: Callable[..., Any], *args: Any, **options: Any) -> Any:
+    value, reason = attempt(step, *args, **options)
+    if reason:
+        warn(f"No {what}: {reason}")
+    return value
 
 
 def random_stream(seed: int, *names: str) -> np.random.Generator:
@@ -159,3 +200,102 @@ def _dropped_frames(phases: dict[str, RegionSeries]) -> str:
         for name, series in phases.items()
         if series.n_dropped
     )
+
+
+# Warnings are caught for the whole process, so two subjects at once would swap theirs.
+_ONE_AT_A_TIME = threading.Lock()
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SubjectJob:
+    """One subject to analyse. ``folder`` is None when nothing is to be stored."""
+
+    subject: str
+    folder: str | None
+    runs: SubjectRuns
+    settings: CohortSettings
+    recipe: dict[str, Any]
+    regions: RegionChoice = RegionChoice()
+    # A worker words its advice as the process that made the job does.
+    as_flags: bool = field(default_factory=wording_is_flags)
+
+
+@dataclass(frozen=True, eq=False)
+class SubjectOutput:
+    """A subject's record, with either the files to store or the result itself.
+
+    Workers render files and only the driver writes them, so a worker that dies or outlives the
+    driver cannot damage the output folder.
+    """
+
+    record: SubjectRecord
+    files: dict[str, bytes]
+    result: SubjectResult | None
+    summaries: Any = None
+
+
+def run_job(job: SubjectJob, n_threads: int) -> SubjectOutput:
+    """Analyse one subject. Bad data gives a failed result, not an exception."""
+    if job.recipe["brainggm"] != __version__:
+        return failed_job(job, f"The worker has brainggm {__version__}. Install the driver's.")
+    output, reason = attempt(_analyse, job, n_threads)
+    return output or failed_job(job, reason)
+
+
+def _analyse(job: SubjectJob, n_threads: int) -> SubjectOutput:
+    # Taken first: a file that changes while it is read then counts as changed next time.
+    inputs = fingerprint_inputs(job.runs) if job.folder else {}
+    files: dict[str, bytes] = {}
+
+    def keep(phase: str, number: int, run: RegionSeries) -> None:
+        if job.folder:
+            stem = phase_stems(job.folder, job.settings)[phase]
+            suffix = f"_run-{number}" if len(group_recordings(job.runs[phase])) > 1 else ""
+            files.update(series_files(f"{stem}{suffix}_timeseries", run))
+
+    phases = SubjectPhases(job.runs, job.settings, job.regions, on_extracted=keep)
+    analysis = SubjectAnalysis(job.subject, job.settings, n_threads)
+    with _ONE_AT_A_TIME, single_threaded_blas(), wording_as_flags(job.as_flags):
+        result = analysis.run(phases)
+    output = _package(job, result, inputs, files)
+    for row in output.record.rows:
+        row["unlabelled_width"] = phases.unlabelled_width
+    memory = {name: phase.memory for name, phase in result.phases.items() if phase.memory}
+    summaries = analysis.summaries, memory
+    if job.folder is None:
+        return replace(output, summaries=summaries)
+    output.files[summaries_archive(job.folder)] = archive_bytes(summaries)
+    return output
+
+
+def failed_job(job: SubjectJob, reason: str) -> SubjectOutput:
+    """Give the output of a job that could not be run."""
+    inputs = fingerprint_inputs(job.runs) if job.folder else {}
+    return _package(job, failed_subject(job.subject, job.settings, reason), inputs, {})
+
+
+def make_record(
+    result: SubjectResult, reference: str, recipe: dict[str, Any], inputs: dict[str, Any]
+) -> SubjectRecord:
+    """Keep what the cohort's tables need of a result."""
+    return SubjectRecord(
+        subject=result.subject,
+        status=result.status,
+        rows=comparison_rows(result, reference),
+        diagnostics=diagnostic_rows(result),
+        warnings=list(result.warnings),
+        settings=recipe,
+        versions=package_versions(),
+        inputs=inputs,
+    )
+
+
+def _package(
+    job: SubjectJob, result: SubjectResult, inputs: dict[str, Any], files: dict[str, bytes]
+) -> SubjectOutput:
+    record = make_record(result, job.settings.reference, job.recipe, inputs)
+    if job.folder is None:
+        return SubjectOutput(record, {}, result)
+    files |= subject_files(job.folder, result, job.settings)
+    files[subject_archive(job.folder)] = archive_bytes(result)
+    return SubjectOutput(record, files, None)

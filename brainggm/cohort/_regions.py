@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from brainggm._utils import listing, option
+from brainggm._utils._messages import listing, option
 from brainggm.cohort._settings import CohortSettings
 from brainggm.exceptions import InputError, MissingFileError
 from brainggm.extraction import AtlasDescription

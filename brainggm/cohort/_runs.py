@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from nibabel.dataobj_images import DataobjImage
 
-from brainggm._utils import listing, option, warn
+from brainggm._utils._messages import listing, option, warn
 from brainggm.cohort._settings import CohortSettings, as_names
 from brainggm.exceptions import BrainGGMWarning, InputError
 from brainggm.extraction import is_surface_atlas

@@ -1,1 +1,0 @@
-from ._combine import correct as correct, gather as gather
