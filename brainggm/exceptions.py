@@ -1,5 +1,7 @@
 """The errors and warnings that brainggm raises."""
 
+from typing import Any
+
 __all__ = [
     "BrainGGMError",
     "BrainGGMWarning",
@@ -15,7 +17,19 @@ __all__ = [
 
 
 class BrainGGMError(Exception):
-    """Base of every error that brainggm raises on purpose."""
+    """Base of every error that brainggm raises on purpose.
+
+    Attributes
+    ----------
+    code : str
+        The kind of fault, where a program may want to tell it from others; else empty.
+    values : dict
+        The figures behind the message, where there is a code.
+    """
+
+    def __init__(self, *args: Any, code: str = "", **values: Any) -> None:
+        super().__init__(*args)
+        self.code, self.values = code, values
 
 
 class InputError(BrainGGMError, ValueError):
@@ -39,7 +53,19 @@ class DownloadError(BrainGGMError, OSError):
 
 
 class BrainGGMWarning(UserWarning):
-    """Base of every warning that brainggm issues."""
+    """Base of every warning that brainggm issues.
+
+    Attributes
+    ----------
+    code : str
+        The kind of warning. Its wording may change between releases.
+    values : dict
+        Figures behind the message.
+    """
+
+    def __init__(self, *args: Any, code: str = "", **values: Any) -> None:
+        super().__init__(*args)
+        self.code, self.values = code, values
 
 
 class DataWarning(BrainGGMWarning):

@@ -176,7 +176,7 @@ class Writer:
 
 def announce(message: str) -> None:
     """Tell the user what became of files that were there."""
-    warn(printable(message), OutputWarning)
+    warn("output_moved", printable(message), OutputWarning)
 
 
 def _identity(path: Path) -> Hashable:

@@ -65,7 +65,8 @@ class GzipStream(io.RawIOBase):
             raise error
         self._ended = True
         warn(
+            "gzip_stray_bytes",
             f"{self._path} has stray bytes after its compressed data, whose checksum holds. "
-            "They were ignored."
+            "They were ignored.",
         )
         return b""

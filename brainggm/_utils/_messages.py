@@ -14,13 +14,18 @@ from brainggm.exceptions import BrainGGMWarning, DataWarning
 _PACKAGE = str(Path(__file__).parents[1])
 
 
-def warn(message: str, category: type[BrainGGMWarning] = DataWarning) -> None:
-    """Issue a warning that points at the first line outside this package."""
+def warn(
+    code: str, message: str, category: type[BrainGGMWarning] = DataWarning, **values: Any
+) -> None:
+    """Issue a warning that points at the first line outside this package.
+
+    Later code goes by ``code`` and ``values``, and only a reader by ``message``.
+    """
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
+    warnings.warn(category(message, code=code, **values), stacklevel=level)
 
 
 def listing(items: Iterable[Any], limit: int = 10) -> str:

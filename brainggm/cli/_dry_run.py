@@ -34,7 +34,7 @@ def foretell(source: str, options: dict[str, Any]) -> Exit:
     try:
         outlook = foresee_cohort(source, settings, participants)
     except DownloadError as error:
-        warn(f"Without the atlas the runs can only be listed. {error}")
+        warn("dry_run_without_atlas", f"Without the atlas the runs can only be listed. {error}")
         outlook = list_cohort(source, settings, participants)
     base = Path(source).expanduser().absolute()
     base = base if base.is_dir() else base.parent

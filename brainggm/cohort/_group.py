@@ -103,7 +103,10 @@ class ChangeTests:
             return
         tested, reason = compare(groups=self.variables.groups, covariates=self._covariates(plain))
         if tested is None:
-            warn(f"{target} could not be tested with the groups and covariates. {reason}")
+            warn(
+                "variables_untested",
+                f"{target} could not be tested with the groups and covariates. {reason}",
+            )
         else:
             (self.between_groups if settings.groups else self.adjusted)[target] = tested
 
@@ -265,7 +268,7 @@ def _group_test(
         n_jobs=n_threads,
     )
     if reason:
-        warn(f"could not be computed for {target}. {reason}")
+        warn("group_untested", f"could not be computed for {target}. {reason}")
     return tested
 
 
@@ -276,7 +279,10 @@ def _networks(result: CohortResult, plan: Plan, subject: str, target: str) -> An
     regions = result.subjects[subject].comparisons[target].regions
     if set(regions.tolist()) <= set(plan.atlas.regions.tolist()):
         return plan.atlas.networks
-    warn(f"Networks were not tested, because the region ids are not those of {plan.atlas.name}.")
+    warn(
+        "networks_of_other_atlas",
+        f"Networks were not tested, because the region ids are not those of {plan.atlas.name}.",
+    )
     return None
 
 

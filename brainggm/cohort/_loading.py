@@ -102,7 +102,10 @@ def load_whole(
         first = (source.extent[0] if source.extent else 0) + preparation.dummy_scans
         return series, range(first, first + len(series) + series.n_dropped)
     if source.mask is not None:
-        warn(f"{source.path} is a table of region series, so the mask {source.mask} has no effect.")
+        warn(
+            "mask_on_table",
+            f"{source.path} is a table of region series, so the mask {source.mask} has no effect.",
+        )
     series, n_frames = read_run(
         source.path,
         orientation=preparation.orientation,
@@ -139,7 +142,10 @@ def _with_needed_confounds(
     unneeded = source.fmriprep and preparation.denoise == "none"
     if unneeded and source.confounds and not source.confounds.exists():
         if source.denoised:
-            warn(f"{source.confounds} is missing, so frames that were not yet steady stay in.")
+            warn(
+                "steady_state_unknown",
+                f"{source.confounds} is missing, so frames that were not yet steady stay in.",
+            )
         source = replace(source, confounds=None)
     return source, preparation
 

@@ -120,8 +120,9 @@ class PhaseLoader:
         """Return the frames that a row asks for, of those that were cleaned."""
         if max(piece.stop or 0, -(piece.start or 0)) > window.stop:
             warn(
+                "piece_beyond_run",
                 f"{piece.path} has {window.stop} frames, fewer than start and stop of "
-                f"{piece.phase} ask for; those that exist are used. Both count frames, not seconds."
+                f"{piece.phase} ask for; those that exist are used. Both count frames, not seconds.",
             )
         wanted = _common(range(window.stop)[piece.start : piece.stop], window)
         if piece.events is None or piece.condition is None:

@@ -61,24 +61,31 @@ def _announce(result: CohortResult, about_inputs: list[str]) -> None:
     total, lost = len(result.subjects), result.lost
     if lost:
         warn(
+            "subjects_lost",
             f"{len(lost)} of {total} subjects failed ({listing(lost)}); see result.failed. The "
-            f"first: {next(iter(lost.values()))}"
+            f"first: {next(iter(lost.values()))}",
         )
     if partly := {s: reason for s, reason in result.failed.items() if s not in lost}:
         warn(
+            "subjects_unpublished",
             f"{len(partly)} of {total} subjects have results, but no p-value of the published "
             f"procedure ({listing(partly)}); see result.failed. The first: "
-            f"{next(iter(partly.values()))}"
+            f"{next(iter(partly.values()))}",
         )
     for target, reason in result.unavailable.items():
         if len(lost) < total:
-            warn(f"There is no change test of {target}. {reason}")
+            warn("no_change_test", f"There is no change test of {target}. {reason}")
     whole = result.warnings["subject"].isna()
     for message in result.warnings.loc[whole, "message"]:
-        warn(message, DataWarning if message in about_inputs else CalibrationWarning)
+        warn(
+            "cohort_warning",
+            message,
+            DataWarning if message in about_inputs else CalibrationWarning,
+        )
     if not whole.all():
         subjects, messages = result.warnings[~whole].to_numpy().T
         warn(
+            "subjects_warned",
             f"There are warnings about subjects {listing(dict.fromkeys(subjects))}; see "
-            f"result.warnings. The first: {messages[0]}"
+            f"result.warnings. The first: {messages[0]}",
         )

@@ -145,8 +145,9 @@ def _located(source: Any) -> Any:
 def _check_event_delay(n_with_events: int, settings: CohortSettings) -> None:
     if n_with_events and settings.event_delay is None:
         warn(
+            "no_event_delay",
             "Events are taken with a haemodynamic delay of 0 s, so each block starts with the "
-            f"response to what came before. State the delay, such as {option('event_delay', 5)}."
+            f"response to what came before. State the delay, such as {option('event_delay', 5)}.",
         )
     if not n_with_events and settings.event_delay:
         raise InputError(

@@ -55,7 +55,7 @@ def describe_phase(series: RegionSeries, hurst_method: str) -> PhaseResult:
 def _or_warn(what: str, step: Callable[..., Any], *args: Any, **options: Any) -> Any:
     value, reason = attempt(step, *args, **options)
     if reason:
-        warn(f"No {what}: {reason}")
+        warn("no_diagnostic", f"No {what}: {reason}")
     return value
 
 
@@ -112,7 +112,7 @@ class SubjectAnalysis:
         for name in phases.series:
             summary, reason = attempt(inference.summarize_phase, phases.by_recording(name), name)
             if summary is None:
-                warn(f"Left out of the change test: {reason}")
+                warn("phase_unsummarised", f"Left out of the change test: {reason}")
             else:
                 self.summaries[name] = summary
 

@@ -58,7 +58,7 @@ def fetch_file(remote: RemoteFile, folder: Path) -> Path:
             f"{path}, or set BRAINGGM_DATA to a folder that holds {remote.name}."
         )
     if damaged:
-        warn(f"{path} did not match its checksum and was downloaded again.")
+        warn("downloaded_again", f"{path} did not match its checksum and was downloaded again.")
     return path
 
 

@@ -226,7 +226,7 @@ def hurst(
     """
     result, warnings = _estimate(X, method, confidence, scales, n_frequencies)
     for message in warnings:
-        warn(message)
+        warn("hurst_filtered", message)
     return result
 
 
@@ -239,7 +239,7 @@ def estimate_hurst(
     """
     result, _ = _estimate(series, method, 0.95, None, None, memory)
     if (result.lower > 1).any() and not result.filtered:
-        warn(_above_one_warning(series, result))
+        warn("hurst_above_one", _above_one_warning(series, result))
     return result
 
 

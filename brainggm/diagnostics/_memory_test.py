@@ -159,9 +159,10 @@ def memory_test(
     seconds = series.t_r or ASSUMED_T_R
     if not series.t_r:
         warn(
+            "memory_t_r_assumed",
             f"The TR is unknown, so the test of long memory assumes {ASSUMED_T_R:g} s. At a longer "
             "one it is needlessly weak, and at a shorter one too bold. Give the TR: a manifest's "
-            "t_r column, --t-r, or t_r in Python."
+            "t_r column, --t-r, or t_r in Python.",
         )
     with single_threaded_blas():
         runs = [piece for run in data.runs() for piece in pieces(run)]
@@ -175,8 +176,9 @@ def memory_test(
     n_frames = sum(spectrum.n_kept for spectrum in used)
     if n_frames < len(series):
         warn(
+            "memory_frames_unused",
             f"{series.source}: the test of long memory rests on {n_frames} of {len(series)} "
-            "frames. The others lie in runs that are too short, or lack over half of their frames."
+            "frames. The others lie in runs that are too short, or lack over half of their frames.",
         )
     band = min(run.band[0] for run in used), max(run.band[-1] for run in used)
     result = replace(

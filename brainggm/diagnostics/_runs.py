@@ -128,7 +128,8 @@ def live_series(values: SeriesLike) -> LiveSeries:
         )
     if (constant := series.usable & ~live).any():
         warn(
+            "constant_regions",
             f"{series.source}: regions {listing(series.regions[constant])} are constant in a run, "
-            "so the diagnostics leave them out."
+            "so the diagnostics leave them out.",
         )
     return LiveSeries(series, live, scored if live.all() else scored[:, live])

@@ -78,7 +78,7 @@ def annotations_beside(image: Path, regions: list[int]) -> Annotations:
             failures.append(error)
         else:
             return _from_table(pd.DataFrame([cells for _, cells in records]), regions, str(path))
-    warn(f"{failures[0]} {_UNUSED}")
+    warn("atlas_table_unreadable", f"{failures[0]} {_UNUSED}")
     return {}, {}
 
 
@@ -98,12 +98,15 @@ def _take_column(table: pd.DataFrame, patterns: tuple[str, ...]) -> pd.Series | 
 
 def _from_table(table: pd.DataFrame, regions: list[int], source: str) -> Annotations:
     if table.empty:
-        warn(f"{source} has no rows. {_UNUSED}")
+        warn("atlas_table_empty", f"{source} has no rows. {_UNUSED}")
         return {}, {}
     headings, table = listing(table.columns), table.copy()
     index, networks, names = (_take_column(table, kind) for kind in (_INDEX, _NETWORK, _NAME))
     if index is None or (names is None and networks is None):
-        warn(f"{source} has the columns {headings}; call them index, name and network. {_UNUSED}")
+        warn(
+            "atlas_table_headings",
+            f"{source} has the columns {headings}; call them index, name and network. {_UNUSED}",
+        )
         return {}, {}
     rows = pd.DataFrame(
         {"label": pd.to_numeric(index, errors="coerce"), "name": names, "network": networks}
@@ -133,25 +136,33 @@ def _checked_labels(index: list[int], regions: list[int], source: str) -> list[i
     """Return the label that each row describes, or None if that would be a guess."""
     if len(set(index)) < len(index):
         repeated = sorted({label for label in index if index.count(label) > 1})
-        warn(f"{source} has several rows for label {listing(repeated)}. Keep one. {_UNUSED}")
+        warn(
+            "atlas_table_repeats",
+            f"{source} has several rows for label {listing(repeated)}. Keep one. {_UNUSED}",
+        )
         return None
     absent = sorted(set(regions) - set(index))
     if not absent:
         return index
     if sorted(index) == list(range(len(regions))):
         warn(
+            "atlas_table_from_zero",
             f"{source} counts its {len(index)} rows from 0, and the image has the labels "
             f"{listing(regions, 4)}. Row 0 was taken as label {regions[0]}, and so on in rising "
-            "order. To be sure, put the label values in its index column."
+            "order. To be sure, put the label values in its index column.",
         )
         return [regions[place] for place in index]
     if foreign := sorted(set(index) - set(regions) - {0}):
         warn(
+            "atlas_table_misfit",
             f"{source} does not fit the image: it has rows for {listing(foreign, 4)} and none for "
-            f"the labels {listing(absent, 4)}. Put the label values in its index column. {_UNUSED}"
+            f"the labels {listing(absent, 4)}. Put the label values in its index column. {_UNUSED}",
         )
         return None
-    warn(f"{source} has no row for the labels {listing(absent)}, which get no name or network.")
+    warn(
+        "atlas_table_incomplete",
+        f"{source} has no row for the labels {listing(absent)}, which get no name or network.",
+    )
     return index
 
 
@@ -165,8 +176,9 @@ def _by_region(values: Any, regions: list[int]) -> dict[int, str]:
         names = names[1:]
     if len(names) != len(regions):
         warn(
+            "atlas_list_length",
             f"The atlas lists {len(names)} names or networks for {len(regions)} labels, so that "
-            "list is not used. Give one for each label, in rising order."
+            "list is not used. Give one for each label, in rising order.",
         )
         return {}
     return dict(zip(regions, names, strict=True))

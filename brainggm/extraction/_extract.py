@@ -179,13 +179,15 @@ def _blank_uncovered(series: RegionSeries, coverage: np.ndarray, min_coverage: f
     series.data[:, uncovered] = np.nan
     if uncovered.all():
         warn(
+            "nothing_covered",
             f"{series.source}: no region reaches a coverage of {min_coverage:g}, so all are NaN; "
             f"the best has {coverage.max():.3g}. Check the registration, or lower "
-            f"{option('min_coverage')}."
+            f"{option('min_coverage')}.",
         )
     elif uncovered.any():
         cause = f"a coverage below {min_coverage:g}" if min_coverage else "no signal"
         warn(
+            "uncovered_regions",
             f"{series.source}: {uncovered.sum()} of {len(uncovered)} regions have {cause} and are "
-            f"NaN: {listing(series.regions[uncovered])}."
+            f"NaN: {listing(series.regions[uncovered])}.",
         )

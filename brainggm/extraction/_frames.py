@@ -63,8 +63,9 @@ def cut(series: RegionSeries, stretches: Sequence[range], what: str) -> RegionSe
         )
     if len(kept) < len(pieces):
         warn(
+            "short_stretches",
             f"{series.source}: left out {len(pieces) - len(kept)} of {len(pieces)} stretches of "
-            f"{what}, which have fewer than {_SHORTEST_PIECE} usable frames."
+            f"{what}, which have fewer than {_SHORTEST_PIECE} usable frames.",
         )
     part = series[np.concatenate(kept)]
     return replace(

@@ -80,8 +80,9 @@ def parcel_means(
     # A voxel that comes and goes would put steps in the mean, so the run is read again without it.
     if (patchy := marks.signal & marks.missing).any():
         warn(
+            "patchy_voxels",
             f"{run.name}: {patchy.sum():,} voxels are NaN or infinite in some frames and were left "
-            "out of all frames. If a few bad frames are the cause, censor those instead."
+            "out of all frames. If a few bad frames are the cause, censor those instead.",
         )
         if not (marks.signal & ~patchy).any():
             raise InputError(
@@ -149,8 +150,9 @@ def surface_means(
         )
     if n_patchy:
         warn(
+            "patchy_vertices",
             f"{run.name}: {n_patchy:,} vertices or voxels are NaN or infinite in some frames and "
-            "were left out of all frames. If a few bad frames are the cause, censor those instead."
+            "were left out of all frames. If a few bad frames are the cause, censor those instead.",
         )
     means = np.full((len(run), len(sizes)), np.nan)
     means[frames] = sums.T[live] / np.where(counts > 0, counts, np.nan)
@@ -193,7 +195,7 @@ def region_means(
         return means, regions, coverage
     assert isinstance(parcellation, SurfaceParcellation)
     if mask is not None:
-        warn(f"{run.name} holds surface data, so the mask has no effect.")
+        warn("mask_on_surface", f"{run.name} holds surface data, so the mask has no effect.")
     columns = columns_in_run(parcellation, loaded.name, run)
     sizes = np.bincount(parcellation.columns + 1)[1:]
     means, coverage = surface_means(run, columns, sizes, wanted)

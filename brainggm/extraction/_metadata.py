@@ -54,7 +54,7 @@ def given_t_r(t_r: float, name: str) -> RepetitionTime:
     """Take a TR that the caller supplied, and say so if it has to be set aside."""
     found = plausible_t_r(t_r, option("t_r"))
     if found.seconds is None:
-        warn(f"{name}: {found.reason}, so the TR is taken as unknown.")
+        warn("header_t_r_unusable", f"{name}: {found.reason}, so the TR is taken as unknown.")
     return found
 
 
@@ -71,8 +71,9 @@ def find_t_r(run: Volumes | SurfaceRun, t_r: float | None) -> RepetitionTime:
         and not isclose(sidecar.seconds, header.seconds, rel_tol=1e-3)
     ):
         warn(
+            "t_r_disagrees",
             f"{run.name}: the header gives a TR of {header.seconds:g} s and the sidecar "
-            f"{sidecar.seconds:g} s. The sidecar's is used."
+            f"{sidecar.seconds:g} s. The sidecar's is used.",
         )
     return sidecar
 
@@ -100,7 +101,7 @@ def _sidecar_t_r(image: Path | None) -> RepetitionTime | None:
     try:
         fields = read_sidecar(image) if image else {}
     except InputError as error:
-        warn(f"{error} Until then the TR is taken as unknown.")
+        warn("t_r_unknown", f"{error} Until then the TR is taken as unknown.")
         return RepetitionTime(None, "its sidecar cannot be read")
     if "RepetitionTime" not in fields:
         return None
@@ -119,8 +120,9 @@ def check_space(run: Volumes, atlas_path: Path | None, is_shen: bool) -> None:
         )
     if is_shen and not space and run.path and "_desc-preproc_bold" in run.path.name:
         warn(
+            "space_unnamed",
             f"{run.name} names no space, which in fMRIPrep's output means native space. "
-            "Shen-268 fits only runs in MNI space."
+            "Shen-268 fits only runs in MNI space.",
         )
     if (
         space
@@ -128,7 +130,10 @@ def check_space(run: Volumes, atlas_path: Path | None, is_shen: bool) -> None:
         and space != atlas_space
         and not (is_mni(space) and is_mni(atlas_space))
     ):
-        warn(f"{run.name} is in space {space} and the atlas in {atlas_space}. Check that they fit.")
+        warn(
+            "space_differs",
+            f"{run.name} is in space {space} and the atlas in {atlas_space}. Check that they fit.",
+        )
     header = run.image.header
     if (
         hasattr(header, "get_sform")
@@ -136,6 +141,7 @@ def check_space(run: Volumes, atlas_path: Path | None, is_shen: bool) -> None:
         and not (header["sform_code"] or header["qform_code"])
     ):
         warn(
+            "no_orientation_in_header",
             f"{run.name} has neither sform nor qform, so its position and its left and right are "
-            "guesses. Check the atlas against its mean image."
+            "guesses. Check the atlas against its mean image.",
         )

@@ -90,8 +90,9 @@ def surface_parcellation(image: Cifti2Image, name: str) -> SurfaceParcellation:
         )
     if len(maps) > 1:
         warn(
+            "several_label_maps",
             f"{name} has {len(maps)} maps of labels, and the first is used: {maps.name[0]}. For "
-            "another, save it by itself with wb_command -cifti-merge."
+            "another, save it by itself with wb_command -cifti-merge.",
         )
     names = {int(key): str(label) for key, (label, _) in maps.label[0].items()}
     keys = np.nan_to_num(_read(image, name, 0))

@@ -52,8 +52,9 @@ def constrained_precision(
                 break
         else:
             warn(
+                "covariance_unsettled",
                 f"The covariance under the graph had not settled after {_MOST_SWEEPS} sweeps, so "
-                "it is approximate. The data are nearly singular: use shrinkage."
+                "it is approximate. The data are nearly singular: use shrinkage.",
             )
     return (precision + precision.T) / (2 * scale)
 

@@ -34,7 +34,7 @@ def as_series(values: SeriesLike, name: str = "X") -> RegionSeries:
     else:
         series = RegionSeries(values, source=name)  # type: ignore[arg-type]
     if series.positional and (doubt := transposition_doubt(series)):
-        warn(doubt)
+        warn("array_maybe_transposed", doubt)
     return series
 
 
@@ -59,8 +59,9 @@ def _from_table(table: pd.DataFrame, name: str) -> RegionSeries:
     other = _other_columns(table, headings.tolist())
     if other.any():
         warn(
+            "frame_columns_left_out",
             f"{name}: left out the columns {listing(headings[other])}, which are not regions. "
-            "To keep them, pass RegionSeries(table.to_numpy(), table.columns)."
+            "To keep them, pass RegionSeries(table.to_numpy(), table.columns).",
         )
         grouping = other & np.isin(np.char.lower(headings), GROUP_HEADINGS)
         if grouping.any() and not timing:
@@ -101,8 +102,9 @@ def match_phases(phases: Mapping[str, SeriesLike]) -> tuple[list[RegionSeries], 
     dropped = np.array([region for region in everything if region not in shared], shared.dtype.type)
     if len(dropped):
         warn(
+            "dropped_regions",
             f"{len(dropped)} of {len(everything)} regions are missing or unusable in "
-            f"{' or '.join(phases)} and were left out: {listing(dropped)}."
+            f"{' or '.join(phases)} and were left out: {listing(dropped)}.",
         )
     return [p._take_regions(pd.Index(p.regions).get_indexer(shared)) for p in series], dropped
 
@@ -113,6 +115,9 @@ def lend_ids(series: list[RegionSeries]) -> list[RegionSeries]:
     if not labelled or len(labelled) == len(series) or len({p.shape[1] for p in series}) > 1:
         return series
     unlabelled = listing(phase.source for phase in series if phase.positional)
-    warn(f"{unlabelled} has no region ids; its columns are taken as those of {labelled[0].source}.")
+    warn(
+        "ids_lent",
+        f"{unlabelled} has no region ids; its columns are taken as those of {labelled[0].source}.",
+    )
     ids = labelled[0].regions
     return [replace(p, regions=ids, positional=False) if p.positional else p for p in series]

@@ -76,7 +76,10 @@ def _stacked_bases(runs: Sequence[RegionSeries]) -> NDArray[np.float64] | None:
 def _shared_t_r(runs: Sequence[RegionSeries], name: str) -> float | None:
     t_rs = [run.t_r for run in runs if run.t_r is not None]
     if t_rs and not np.allclose(t_rs, t_rs[0], rtol=1e-3):
-        warn(f"{name} joins runs of different TR ({listing(t_rs)} s), so its lags mix time scales.")
+        warn(
+            "mixed_t_r",
+            f"{name} joins runs of different TR ({listing(t_rs)} s), so its lags mix time scales.",
+        )
         return None
     return t_rs[0] if t_rs else None
 

@@ -64,7 +64,7 @@ def drop_frames(series: RegionSeries, unwanted: NDArray[np.bool_], reason: str) 
     name = series.source or "The series"
     if count == len(series):
         raise InputError(f"{name}: all {count} frames are {reason}. Check or leave out this run.")
-    warn(f"{name}: dropped {count} of {len(series)} frames that are {reason}.")
+    warn("dropped_frames", f"{name}: dropped {count} of {len(series)} frames that are {reason}.")
     return replace(series._take_frames(~unwanted), n_dropped=series.n_dropped + count)
 
 

@@ -50,8 +50,9 @@ def phase_randomize(X: SeriesLike, *, rng: Seed = None) -> Any:
         )
     if n_gaps := len(series._unbroken_slices()) - len(runs):
         warn(
+            "surrogate_gaps",
             f"{series.source}: the surrogate treats the frames on either side of {n_gaps} gaps as "
-            "neighbours. It keeps the covariance, but the autocorrelation only roughly."
+            "neighbours. It keeps the covariance, but the autocorrelation only roughly.",
         )
     generator = as_generator(rng)
     data = np.vstack([_turn_phases(series.data[rows], generator) for rows in runs])

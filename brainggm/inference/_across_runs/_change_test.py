@@ -137,7 +137,10 @@ def change_test(
         n_jobs=n_jobs,
     )
     if kind == "auto" and result.kind == "correlation":
-        warn(f"{result.notes[0]} Pass {option('kind', 'correlation')} to ask for them.")
+        warn(
+            "plain_correlations",
+            f"{result.notes[0]} Pass {option('kind', 'correlation')} to ask for them.",
+        )
     return result
 
 

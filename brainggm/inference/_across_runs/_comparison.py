@@ -74,7 +74,7 @@ def compare_phases(
     name = "groups" if labels else "person" if len(subjects) == 1 else "cohort"
     doubts = [_resolution_doubt(name, design, alpha), _length_doubt(survey.kind, lineup, design)]
     for doubt in filter(None, [*doubts, variables.doubt if variables else ""]):
-        warn(doubt, CalibrationWarning)
+        warn("change_doubt", doubt, CalibrationWarning)
     place = {subject: index for index, subject in enumerate(summaries)}
     order = np.argsort([place[subject] for subject in survey.subjects])
     return ChangeResult(

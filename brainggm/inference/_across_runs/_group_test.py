@@ -237,6 +237,7 @@ def group_test(
     n_patterns = 2 ** (n_subjects - 1)
     if 1 / n_patterns > alpha:
         warn(
+            "group_resolution",
             f"With {n_subjects} subjects no group p-value can fall below {1 / n_patterns:.3g}, and "
             f"alpha is {alpha:g}. It takes {int(np.ceil(1 - np.log2(alpha)))} subjects to reject.",
             CalibrationWarning,

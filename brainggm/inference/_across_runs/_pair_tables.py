@@ -63,8 +63,9 @@ class NetworkPairs:
             )
         if (codes < 0).any():
             warn(
+                "regions_without_network",
                 f"Regions {listing(pairs.labels[codes < 0])} have no network, and were left out of "
-                "the test of networks."
+                "the test of networks.",
             )
         first, second = np.sort([codes[pairs.rows], codes[pairs.columns]], axis=0)
         inside = first >= 0

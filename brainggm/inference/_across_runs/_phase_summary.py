@@ -129,8 +129,9 @@ def _long_enough(series: RegionSeries) -> list[RegionSeries]:
         )
     if len(kept) < len(recordings):
         warn(
+            "short_runs_left_out",
             f"{series.source}: {len(recordings) - len(kept)} of {len(recordings)} runs have under "
-            f"{FEWEST_FRAMES} frames, and were left out of the change test."
+            f"{FEWEST_FRAMES} frames, and were left out of the change test.",
         )
     return kept
 

@@ -77,8 +77,9 @@ def take_survey(summaries: Summaries, phases: tuple[Any, Any], kind: str) -> Sur
     _report_left_out(left_out, subjects, phases)
     if copies:
         warn(
+            "shared_runs",
             f"Subjects {listing(copies)} have a run that another subject has too, so the change "
-            "test counts the same evidence twice. Check the list of runs."
+            "test counts the same evidence twice. Check the list of runs.",
         )
     if len(subjects) == 1 and kind != "correlation":  # One person's units are their recordings.
         obstacle = _first_obstacle(last, pool.regions, False, kind)
@@ -168,4 +169,7 @@ def _report_left_out(left_out: dict[Any, str], kept: list[Any], phases: tuple[An
         )
     if left_out:
         total = len(left_out) + len(kept)
-        warn(f"{len(left_out)} of {total} subjects were left out of the change test: {reasons}.")
+        warn(
+            "subjects_left_out",
+            f"{len(left_out)} of {total} subjects were left out of the change test: {reasons}.",
+        )

@@ -104,6 +104,7 @@ def warn_if_unresolvable(series: RegionSeries, length: int, alpha: float) -> Non
     n_blocks = len(series) - length + 1
     if 1 / (n_blocks + 1) >= alpha:
         warn(
+            "few_blocks",
             f"{series.source} gives {n_blocks} blocks, so no p-value can fall below "
             f"{1 / (n_blocks + 1):.3g}, and alpha is {alpha:g}. Use more frames or shorter blocks.",
             CalibrationWarning,
@@ -124,6 +125,7 @@ def _rule(
     length = max(1, math.floor(round(constant * rate(beta), 9)))
     if length > n_frames // 2:
         warn(
+            "theory_blocks_capped",
             f"The paper's rule asks for blocks of {length} frames, of {n_frames} in all; using "
             f"{n_frames // 2}. Blocks this long make the bootstrap reject too often.",
             CalibrationWarning,
@@ -135,6 +137,7 @@ def _estimated_beta(series: RegionSeries) -> float:
     median = float(np.nanmedian(diagnostics.hurst(series).estimate))
     if 1.5 - median <= _SMALLEST_BETA:
         warn(
+            "beyond_theory",
             f"The median Hurst exponent of {series.source} is {median:.2f}, and the paper's theory "
             "stops at 0.75. The block length is the rule's at that limit.",
             CalibrationWarning,

@@ -245,6 +245,7 @@ def _choose(
     best = table[table["level"] <= allowed].sort_values(["pump", "delta"]).iloc[-1]
     if best["level"] > alpha:
         warn(
+            "tuning_misses_level",
             f"The best tuning rejected {best['level']:.3f} of {n_draws} null draws, and the direct "
             f"test {direct_level:.3f}, at alpha {alpha:g}. Use more draws to rule out chance, or "
             "smaller deltas if the direct test holds its level.",

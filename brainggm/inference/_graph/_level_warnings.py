@@ -32,6 +32,7 @@ def warn_if_direct_unreliable(series: RegionSeries, graph: NDArray[np.bool_]) ->
     else:
         return
     warn(
+        "direct_level",
         f"The direct bootstrap can reject a true graph too often on data like {series.source}: "
         f"{cause}. The studentized test keeps its level (in a cohort, p_studentized).",
         CalibrationWarning,
@@ -42,6 +43,7 @@ def warn_if_pumps_decide(series: RegionSeries, result: GraphTestResult, direct: 
     """Warn when the empowered test rejects and the ``direct`` statistic alone would not."""
     if direct <= result.critical_value < result.statistic:
         warn(
+            "pumped_rejection",
             f"{series.source}: this rejection rests on the edges judged spurious. With the default "
             "delta that also happens to a true graph whose weakest edges are within a few standard "
             "errors of zero. Choose delta with brainggm.inference.tune_empowered.",
@@ -63,6 +65,7 @@ def warn_if_complete(series: RegionSeries, graph: NDArray[np.bool_]) -> None:
     """Warn when no pair is left off the graph."""
     if np.count_nonzero(graph) == len(graph) * (len(graph) - 1):
         warn(
+            "complete_graph",
             f"The graph joins all {len(graph)} regions of {series.source}, so no missing edge was "
             "tested: a p-value of 1 is no evidence for it.",
             CalibrationWarning,

@@ -53,9 +53,10 @@ def warn_if_path_is_long(series: RegionSeries, shrinkage: float) -> None:
     noisy = shrinkage == 0 and n_frames < _FRAMES_PER_REGION * n_regions
     if noisy and n_frames * n_regions**3 > _LONG_PATH_WORK:
         warn(
+            "crowded_selection",
             f"{series.source} has only {n_frames} frames for {n_regions} regions, so noise ranks "
             "among the strongest edges: selection may take many minutes and end in a dense graph. "
-            f"{_remedy()}"
+            f"{_remedy()}",
         )
 
 
@@ -87,6 +88,7 @@ class PathProgress:
         if not self._saturated and degrees.max() > _SATURATED_SHARE * len(self._series):
             self._saturated = True
             warn(
+                "long_path",
                 f"{self._series.source}: at {n_edges:,} edges, region "
                 f"{self._series.regions[degrees.argmax()]} has {degrees.max()} neighbours for "
                 f"{len(self._series)} frames. A graph this dense passes for want of frames, not "

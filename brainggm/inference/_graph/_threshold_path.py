@@ -121,9 +121,10 @@ def _check_conditioning(data: FoldedSeries, correlation: NDArray[np.float64]) ->
         )
     if (condition := spectrum[-1] / spectrum[0]) > _DOUBTFUL_CONDITION:
         warn(
+            "ill_conditioned",
             f"{data.series.source}: the correlation matrix has condition number {condition:.0e}, "
             "as after band-pass filtering or with barely more frames than regions, so the ranking "
-            f"of edges may be mostly noise. {remedy}"
+            f"of edges may be mostly noise. {remedy}",
         )
 
 

@@ -129,6 +129,7 @@ def estimate_correlations(
     _check_dof(series, kind, available - cost * spent)
     if known is None and cost * spent > _MOST_ASSUMED_SHARE * available:
         warn(
+            "few_degrees_of_freedom",
             f"{series.source} has only about {available:.0f} degrees of freedom, so the width of "
             f"the intervals depends on how many confounds were regressed out; {spent:g} were "
             "assumed. Give n_regressors, which is 0 if none were.",
@@ -173,6 +174,7 @@ def _check_dof(series: RegionSeries, kind: str, dof: float) -> None:
         raise InputError(f"{series.source} is too short for {measure}: {left}. {remedy}")
     if dof < _RELIABLE_DOF:
         warn(
+            "short_for_connectivity",
             f"{series.source} is short for {measure}: {left}, so the intervals are wide and their "
             f"coverage is rough. {remedy}",
             CalibrationWarning,
@@ -311,8 +313,9 @@ def connectivity(
     usable = given.usable
     if usable.any() and not usable.all():
         warn(
+            "connectivity_regions_left_out",
             f"{given.source}: regions {listing(given.regions[~usable])} are missing or unusable, "
-            "and were left out. Their rows and columns of the matrix are NaN."
+            "and were left out. Their rows and columns of the matrix are NaN.",
         )
     with single_threaded_blas():
         series = checked_series(given.drop_unusable() if usable.any() else given)

@@ -77,6 +77,7 @@ def warn_if_too_few(cuts: Sequence[Blocks], n_pairs: int, alpha: float, name: st
     n_blocks = shares.sum() ** 2 / (shares**2 / [cut.count for cut in cuts]).sum()
     if n_pairs and n_blocks < 2 * np.log(2 * n_pairs / alpha):
         warn(
+            "blocks_too_few_for_pairs",
             f"{name}: about {n_blocks:.0f} blocks are too few for {n_pairs:,} pairs. The test "
             "keeps its level but has little power, so a large p-value says nothing. Use shorter "
             "blocks, more frames or fewer regions.",

@@ -39,6 +39,7 @@ def resolve_resamples(n_resamples: int | None, default: int, alpha: float) -> in
     check_count("n_resamples", n_resamples)
     if 1 / (n_resamples + 1) > alpha:
         warn(
+            "few_resamples",
             f"With {n_resamples} resamples no p-value can fall below {1 / (n_resamples + 1):.3g}, "
             f"and alpha is {alpha:g}. Raise n_resamples.",
             CalibrationWarning,

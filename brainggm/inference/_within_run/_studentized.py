@@ -66,6 +66,7 @@ def studentized_test(
     warn_if_too_few([blocks], n_pairs, alpha, str(series.source))
     if (crowded := scores.crowded()).any():
         warn(
+            "crowded_neighbours",
             f"{series.source}: the neighbours of regions {listing(series.regions[crowded])} use up "
             "most of the effective frames, so the test can hardly find an edge missing there. Use "
             "a sparser graph, more frames or a wider band.",

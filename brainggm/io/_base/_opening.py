@@ -86,8 +86,9 @@ def _decode_western(raw: bytes, path: Path) -> str:
     first = next(_STRAY_BYTES.finditer(escaped)).start()
     around = text[max(first - 20, 0) : first + 20]
     warn(
+        "not_utf8",
         f"{path} is not UTF-8, and was read as Windows-1252, which gives {around!r}. "
-        "If that is garbled, save the file as UTF-8."
+        "If that is garbled, save the file as UTF-8.",
     )
     return text
 

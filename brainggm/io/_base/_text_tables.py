@@ -108,7 +108,10 @@ def read_records(
             continue
         if is_comment(text):
             if len(cells) >= len(required) and table.delimiter != WHITESPACE:
-                warn(f"{path}: line {number} starts with # and was skipped as a comment.")
+                warn(
+                    "comment_skipped",
+                    f"{path}: line {number} starts with # and was skipped as a comment.",
+                )
             continue
         if any(cells[len(names) :]):
             raise InputError(

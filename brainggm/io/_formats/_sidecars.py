@@ -29,8 +29,9 @@ def plausible_t_r(t_r: Any, origin: str) -> float | None:
     if shortest <= (positive(t_r) or 0) <= longest:
         return float(t_r)
     warn(
+        "sidecar_t_r_unusable",
         f"{origin} is {t_r!r}, not a number between {shortest:g} and {longest:g} seconds, so the "
-        "TR is taken as unknown."
+        "TR is taken as unknown.",
     )
     return None
 
@@ -52,8 +53,9 @@ def with_metadata(series: RegionSeries, metadata: dict[str, Any]) -> RegionSerie
     """Add what a sidecar says about filtering, regression and scrubbing."""
     if scrubbed := int(positive(metadata.get("NumberOfVolumesDiscardedByMotionScrubbing")) or 0):
         warn(
+            "scrubbed_unknown",
             f"{series.source}: {scrubbed} frames were scrubbed before it was written, and "
-            "nothing says which, so lags across those gaps are too short."
+            "nothing says which, so lags across those gaps are too short.",
         )
     high_pass, low_pass = filter_cutoffs(metadata)
     return replace(
@@ -71,8 +73,9 @@ def with_motion(series: RegionSeries, motion: Any, origin: str) -> RegionSeries:
         return series
     if len(motion) != len(series) + series.n_dropped:
         warn(
+            "motion_length",
             f"{series.source} has {len(series) + series.n_dropped} frames and {origin} has "
-            f"{len(motion)}, so its motion is taken as unknown."
+            f"{len(motion)}, so its motion is taken as unknown.",
         )
         return series
     return replace(series, motion=motion[series.frames])

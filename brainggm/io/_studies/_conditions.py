@@ -60,7 +60,7 @@ class Conditions:
         for caution in {run.pipeline.about_events for runs in found.values() for run in runs} - {
             ""
         }:
-            warn(caution)
+            warn("events_caution", caution)
         return found
 
     def complete(self, source: RunSource, run: Candidate) -> RunSource:

@@ -49,7 +49,7 @@ class Events:
             )
             if late == len(blocks):
                 raise InputError(message)
-            warn(message)
+            warn("events_doubt", message)
         stretches: list[range] = []
         for start, stop in bounds:
             if stretches and start < stretches[-1].stop:

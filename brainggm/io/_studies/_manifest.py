@@ -74,9 +74,10 @@ def check_rows(rows: Rows, records: Records) -> None:
     ]
     if shared:
         warn(
+            "file_shared",
             f"{records.name} gives the same file to more than one subject: "
             f"{rows[shared[0][0]].path} is on {records.unit}s {listing(shared[0])} (files so "
-            f"shared: {len(shared)}). Check that this is meant."
+            f"shared: {len(shared)}). Check that this is meant.",
         )
 
 
@@ -178,7 +179,7 @@ def _check_columns(records: Records) -> None:
         if certain:
             raise InputError(f"{message}, or else give it a name unlike that.")
         # Such words are also common in what is known of subjects: start_date, life_events.
-        warn(f"{message}; as it is, it chooses no frames.")
+        warn("manifest_column_unused", f"{message}; as it is, it chooses no frames.")
 
 
 def _run_source(cells: dict[str, str], folder: Path, where: str) -> RunSource:

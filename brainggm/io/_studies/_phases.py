@@ -41,7 +41,9 @@ def report_unused(counts: Mapping[str, int], name: str, what: str = "phases") ->
     """List what is left out, so that a misspelt or forgotten phase is seen."""
     if counts:
         unused = (f"{phase} ({n} run{'s' * (n != 1)})" for phase, n in counts.items())
-        warn(f"{name} also has {what} that are not compared: {listing(unused, 20)}.")
+        warn(
+            "phases_unused", f"{name} also has {what} that are not compared: {listing(unused, 20)}."
+        )
 
 
 def choose_phases(
@@ -78,7 +80,10 @@ def report_incomplete(had: Mapping[str, Collection[str]], parts: Mapping[str, li
     """Name the subjects who have some parts of a phase, but not all."""
     for phase, own in parts.items():
         if short := [s for s, theirs in had.items() if 0 < len({*own} & {*theirs}) < len(own)]:
-            warn(f"Subjects {listing(short)} have only some parts of {phase}; those are used.")
+            warn(
+                "phase_parts_missing",
+                f"Subjects {listing(short)} have only some parts of {phase}; those are used.",
+            )
 
 
 def _joined(

@@ -44,8 +44,9 @@ def find_orientation(grid: Grid, name: str, n_regions: int | None) -> str:
     if shen and n_columns > n_rows and n_columns not in OTHER_ATLAS_SIZES:
         by_row = n_rows == SHEN_REGIONS
         warn(
+            "taken_as_shen",
             f"{shape}. The {'rows' if by_row else 'columns'} were taken as the regions of "
-            f"Shen-268. To be explicit, pass {remedy}."
+            f"Shen-268. To be explicit, pass {remedy}.",
         )
         return REGIONS_BY_TIME if by_row else TIME_BY_REGIONS
     rows_fit_atlas = n_rows == (n_regions or SHEN_REGIONS) and n_columns >= FEWEST_FRAMES
@@ -53,8 +54,9 @@ def find_orientation(grid: Grid, name: str, n_regions: int | None) -> str:
         raise InputError(f"{shape}. Pass {remedy}.")
     if is_smooth_along_rows(grid.values):
         warn(
+            "maybe_transposed",
             f"{shape}. The rows were taken as frames, yet the values change more smoothly along a "
-            f"row than down a column. Check, and pass {remedy}."
+            f"row than down a column. Check, and pass {remedy}.",
         )
     return TIME_BY_REGIONS
 

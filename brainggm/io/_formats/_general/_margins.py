@@ -54,8 +54,9 @@ def split_index(grid: Grid, name: str, index_column: bool | None) -> Grid:
         columns = [0]
         if headings and not headings[0].isdecimal():
             warn(
+                "index_column_guessed",
                 f"{name}: column {headings[0]!r} rises like a count and was taken as an index. "
-                f"If it is a region, pass {option('index_column', False)}."
+                f"If it is a region, pass {option('index_column', False)}.",
             )
     if not columns:
         return grid
@@ -73,9 +74,10 @@ def drop_nuisance(grid: Grid, name: str) -> Grid:
     headings = grid.header or []
     if columns := nuisance_columns(headings, grid.values):
         warn(
+            "nuisance_columns_left_out",
             f"{name}: left out the columns {listing(headings[k] for k in columns)}, which look "
             "like confounds or conditions. If they are regions, pass "
-            f"{option('index_column', False)}."
+            f"{option('index_column', False)}.",
         )
     return _without(grid, columns) if columns else grid
 

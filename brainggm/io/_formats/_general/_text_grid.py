@@ -52,7 +52,7 @@ def find_names(
         if count > 2 and 2 * count >= filled:
             problem = f"{table.path}: line {number} has {count} names for {filled} columns"
             if table.delimiter == WHITESPACE and filled <= _LONGEST_SENTENCE and not header:
-                warn(f"{problem}, and was skipped as a title.")
+                warn("title_skipped", f"{problem}, and was skipped as a title.")
                 break
             raise InputError(
                 f"{problem}. Give each column one name, or ignore the line with "
@@ -147,8 +147,9 @@ def read_text_grid(
         body = body if names is None else body[1:]
     if indent and names is None and table.delimiter != "\t":
         warn(
+            "indent_skipped",
             f"{path}: every line begins with an empty cell, which was taken as an indent. If it is "
-            "a region without data, write n/a in it."
+            "a region without data, write n/a in it.",
         )
     named = (k for k, name in enumerate(names or []) if not _NO_NAME.fullmatch(name))
     stop = max(filled, max(named, default=0) + 1)
@@ -231,7 +232,10 @@ def _split_lines(
             footnotes.append(f"line {number} ({text[:40]!r})")
         stop -= 1
     if footnotes:
-        warn(f"{table.path}: {listing(footnotes[::-1], 3)} was skipped as a footnote.")
+        warn(
+            "footnote_skipped",
+            f"{table.path}: {listing(footnotes[::-1], 3)} was skipped as a footnote.",
+        )
     body = [
         (number, text)
         for number, text in lines[start:stop]
@@ -269,8 +273,9 @@ def _read_text_columns(
         if not is_known(heading) or (column and not heading):
             example = next(cell for cell in cells if not is_value(cell))
             warn(
+                "text_column",
                 f"{table.path}: column {names[column] or column + 1} holds text, such as "
-                f"{example[:40]!r}, and is not among the values."
+                f"{example[:40]!r}, and is not among the values.",
             )
     return index
 

@@ -40,7 +40,7 @@ def _read(file: TableFile) -> RegionSeries:
                 f"{message} If every run has the same parcels, "
                 f"{option('orientation', REGIONS_BY_TIME)} reads it without labels."
             )
-        warn(message)
+        warn("netcorr_labels", message)
     return to_series(Grid(values, orientation=REGIONS_BY_TIME, regions=labels), file)
 
 

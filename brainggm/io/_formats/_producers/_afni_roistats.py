@@ -74,9 +74,10 @@ def _read_quiet(file: TableFile) -> RegionSeries:
     count = 1 if file.index_column is False else _count_statistics(grid.values)
     if count > 1:
         warn(
+            "roistats_statistics",
             f"{file.path} looks like the output of 3dROIstats -quiet with {count} statistics for "
             "each region, and only the first of each was read. If every column is a region, pass "
-            f"{option('index_column', False)}."
+            f"{option('index_column', False)}.",
         )
     return to_series(replace(grid, values=grid.values[:, ::count]), file)
 

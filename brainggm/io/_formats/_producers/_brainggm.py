@@ -24,7 +24,10 @@ def _read(file: TableFile) -> RegionSeries:
         series = replace(series, runs=pieces, recordings=np.zeros_like(pieces))
     regions = sidecar["Regions"]
     if not isinstance(regions, list) or list(map(str, regions)) != list(map(str, series.regions)):
-        warn(f"{series.source} has other regions than its sidecar lists; the header's are used.")
+        warn(
+            "sidecar_regions_differ",
+            f"{series.source} has other regions than its sidecar lists; the header's are used.",
+        )
         return series
     return with_coverage(replace(series, positional=False), sidecar)
 
@@ -38,7 +41,10 @@ def _with_basis(series: RegionSeries, encoded: str) -> RegionSeries:
         basis = np.empty(0)
     if basis.size and (np.abs(basis) <= 1).all() and (basis**2).sum(axis=0).max() <= 1 + 1e-6:
         return replace(series, confound_basis=basis)
-    warn(f"The ConfoundBasis in the sidecar of {series.source} does not fit it, and is ignored.")
+    warn(
+        "confound_basis_ignored",
+        f"The ConfoundBasis in the sidecar of {series.source} does not fit it, and is ignored.",
+    )
     return series
 
 

@@ -62,8 +62,9 @@ def _read_mat(file: TableFile) -> RegionSeries:
             count := np.asarray(scrubbing)[rows].any(axis=1).sum()
         ):
             warn(
+                "conn_scrubbing",
                 f"{file.path}: CONN's scrubbing marks {count} of {len(rows)} frames. They are "
-                "kept, as in CONN, with what its regression and filter left of them."
+                "kept, as in CONN, with what its regression and filter left of them.",
             )
     return series
 
@@ -107,8 +108,9 @@ def _choose_regions(names: list[str], file: TableFile) -> list[str]:
         return [name for name in names if name.startswith(f"{wanted}.")]
     if len(sizes) > 1:
         warn(
+            "conn_several_atlases",
             f"{file.path} holds several atlases, whose regions may overlap: {menu}. All were "
-            f"read; choose one with {option('variable', sizes.most_common(1)[0][0])}."
+            f"read; choose one with {option('variable', sizes.most_common(1)[0][0])}.",
         )
     return names
 
@@ -147,7 +149,10 @@ def _metadata(file: TableFile) -> dict[str, Any]:
     try:
         t_rs, (high, low) = _project_settings(projects[0], projects[0].stat().st_mtime_ns)
     except InputError as error:
-        warn(f"The TR and filter of {file.path} are taken as unknown: {error}")
+        warn(
+            "conn_project_unreadable",
+            f"The TR and filter of {file.path} are taken as unknown: {error}",
+        )
         return file.sidecar
     t_r = t_rs[: int(subject[1])][-1]  # The last one listed holds for all later subjects.
     known = {} if np.isnan(t_r) else {"RepetitionTime": t_r}

@@ -66,7 +66,10 @@ def _censor(series: RegionSeries, outliers: Path) -> RegionSeries:
             f"{series.source} has {len(series)} frames, and {outliers.name} has {len(marked)}, of "
             f"which it keeps {len(kept)}. Check that both come from the same run of XCP-D."
         )
-    warn(f"{series.source}: {marked.sum()} of {len(marked)} frames are absent, being {reason}.")
+    warn(
+        "xcpd_censored",
+        f"{series.source}: {marked.sum()} of {len(marked)} frames are absent, being {reason}.",
+    )
     return replace(series, frames=kept, n_dropped=int(marked.sum()))
 
 
