@@ -122,7 +122,8 @@ class PhaseLoader:
             warn(
                 "piece_beyond_run",
                 f"{piece.path} has {window.stop} frames, fewer than start and stop of "
-                f"{piece.phase} ask for; those that exist are used. Both count frames, not seconds.",
+                f"{piece.phase} ask for; those that exist are used. Both count frames, not "
+                "seconds.",
             )
         wanted = _common(range(window.stop)[piece.start : piece.stop], window)
         if piece.events is None or piece.condition is None:
