@@ -3,8 +3,9 @@
 import os
 import sys
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import dataclass, field
 from pathlib import Path
 from types import FrameType
 from typing import Any
@@ -14,13 +15,24 @@ from brainggm.exceptions import BrainGGMWarning, DataWarning
 _PACKAGE = str(Path(__file__).parents[1])
 
 
+@dataclass(frozen=True)
+class Record:
+    """A warning, a failure or a note.
+
+    Later code goes by ``code`` and ``values``, and only a reader by ``message``. A sentence that
+    an earlier release stored has no code.
+    """
+
+    code: str
+    message: str
+    subject: str | None = None
+    values: Mapping[str, Any] = field(default_factory=dict)
+
+
 def warn(
     code: str, message: str, category: type[BrainGGMWarning] = DataWarning, **values: Any
 ) -> None:
-    """Issue a warning that points at the first line outside this package.
-
-    Later code goes by ``code`` and ``values``, and only a reader by ``message``.
-    """
+    """Issue a warning that points at the first line outside this package."""
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
