@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_info
 import brainggm
 from brainggm.exceptions import BrainGGMWarning
 
-TESTS = Path(__file__).parent
+HELPERS = Path(__file__).parent
 N_REGIONS = 6
 PUBLISHED_ONLY = {"control": False, "difference": False, "studentized": False}
 QUICK = {"n_resamples": 999, "report": False}
@@ -100,7 +100,7 @@ def rewritten(before, out_dir):
 
 
 def environment():
-    return os.environ | {"PYTHONPATH": os.pathsep.join([str(TESTS), *sys.path])}
+    return os.environ | {"PYTHONPATH": os.pathsep.join([str(HELPERS), *sys.path])}
 
 
 def start_cli(*arguments, before="pass"):

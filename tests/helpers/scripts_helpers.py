@@ -7,5 +7,5 @@ import pytest
 def import_script(name):
     """Import from scripts/, with that folder on the path as it is when a script runs."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.syspath_prepend(Path(__file__).parents[1] / "scripts")
+        patch.syspath_prepend(Path(__file__).parents[2] / "scripts")
         return import_module(name)
