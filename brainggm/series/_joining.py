@@ -39,6 +39,8 @@ def stack_runs(runs: Sequence[RegionSeries], name: str) -> RegionSeries:
     data = np.vstack(pieces)
     data[:, np.any([np.isnan(piece).all(axis=0) for piece in pieces], axis=0)] = np.nan
     motion = [np.full(len(run), np.nan) if run.motion is None else run.motion for run in runs]
+    filters = {(run.filter_kind, run.filter_order) for run in runs}
+    filter_kind, filter_order = filters.pop() if len(filters) == 1 else (None, None)
     return RegionSeries(
         data,
         regions.to_numpy(),
@@ -50,7 +52,10 @@ def stack_runs(runs: Sequence[RegionSeries], name: str) -> RegionSeries:
         positional=any(run.positional for run in runs),
         high_pass=max((run.high_pass for run in runs if run.high_pass), default=None),
         low_pass=min((run.low_pass for run in runs if run.low_pass), default=None),
+        filter_kind=filter_kind,
+        filter_order=filter_order,
         n_regressors=sum(run.n_regressors for run in runs),
+        regressors_known=all(run.regressors_known for run in runs),
         confound_basis=_stacked_bases(runs),
         motion=np.concatenate(motion) if any(run.motion is not None for run in runs) else None,
         n_dropped=sum(run.n_dropped for run in runs),

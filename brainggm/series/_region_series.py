@@ -9,10 +9,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
+from brainggm._utils._checks import check_choice
 from brainggm._utils._display import Displayable
 from brainggm._utils._limits import check_size
 from brainggm._utils._messages import listing
 from brainggm.exceptions import InputError
+
+FILTER_KINDS = ("butterworth", "cosine", "fourier", "gaussian")
 
 # Fields that accept None and hold an array once the object exists.
 _DERIVED: Any = None
@@ -44,9 +47,17 @@ class RegionSeries(Displayable):
         the same width. Always true when ``regions`` is not given.
     high_pass, low_pass : float, optional
         Cut-offs in Hz of filters known to have been applied.
+    filter_kind : {"butterworth", "cosine", "fourier", "gaussian"}, optional
+        The kind of the high-pass filter, or of the low-pass if there is no other. "fourier" removes
+        frequencies outright. "gaussian" is FSL's running line, with a sigma of
+        ``0.5 / high_pass`` seconds.
+    filter_order : int, optional
+        The order of a Butterworth filter, which is taken to have run forwards and backwards.
     n_regressors : float, default=0
         How many nuisance regressors are known to have been removed, summed over runs. A part of
         the frames carries its share.
+    regressors_known : bool, default=False
+        Whether that count is known to be complete, so that 0 means none and not unknown.
     confound_basis : array-like of shape (n_frames, n_columns), optional
         Orthonormal columns that span what was regressed out of each recording. Cleaning sets it,
         and :func:`brainggm.memory_test` allows for the power that went with them.
@@ -81,7 +92,10 @@ class RegionSeries(Displayable):
     positional: bool = False
     high_pass: float | None = None
     low_pass: float | None = None
+    filter_kind: str | None = None
+    filter_order: int | None = None
     n_regressors: float = 0
+    regressors_known: bool = False
     confound_basis: NDArray[np.float64] | None = None
     motion: NDArray[np.float64] | None = None
     n_dropped: int = 0
@@ -90,6 +104,8 @@ class RegionSeries(Displayable):
     def __post_init__(self) -> None:
         name = self.source or "The series"
         data = _as_matrix(self.data, name)
+        if self.filter_kind is not None:
+            check_choice("filter_kind", self.filter_kind, FILTER_KINDS)
         n_frames, n_regions = data.shape
         runs = np.zeros(n_frames, np.int64) if self.runs is None else np.asarray(self.runs)
         regions = np.arange(n_regions) if self.regions is None else _as_ids(self.regions)
@@ -247,6 +263,18 @@ class RegionSeries(Displayable):
             motion=None if self.motion is None else self.motion[rows],
             confound_basis=None if self.confound_basis is None else self.confound_basis[rows],
             n_regressors=self.n_regressors * len(data) / len(self),
+        )
+
+    def _filtered(
+        self, high_pass: float | None, low_pass: float | None, kind: str | None, order: int | None
+    ) -> Self:
+        """Note one more filter. The narrowest band holds, with the kind of its high-pass."""
+        highest = max(filter(None, [high_pass, self.high_pass]), default=None)
+        lowest = min(filter(None, [low_pass, self.low_pass]), default=None)
+        if not (high_pass == highest if highest else low_pass and low_pass == lowest):
+            kind, order = self.filter_kind, self.filter_order
+        return replace(
+            self, high_pass=highest, low_pass=lowest, filter_kind=kind, filter_order=order
         )
 
     def _recording_labels(self) -> NDArray[Any]:
