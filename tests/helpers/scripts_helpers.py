@@ -3,9 +3,12 @@ from pathlib import Path
 
 import pytest
 
+SCRIPTS = Path(__file__).parents[2] / "scripts"
+
 
 def import_script(name):
-    """Import from scripts/, with that folder on the path as it is when a script runs."""
+    """Import a script or a study, with its folder on the path as it is when the script runs."""
+    folder = SCRIPTS if (SCRIPTS / f"{name}.py").exists() else SCRIPTS / "studies"
     with pytest.MonkeyPatch.context() as patch:
-        patch.syspath_prepend(Path(__file__).parents[2] / "scripts")
+        patch.syspath_prepend(folder)
         return import_module(name)

@@ -10,9 +10,6 @@ from statsmodels.stats.proportion import proportion_confint, proportions_ztest
 from brainggm import graph_test
 
 script = import_script("paper_tables")
-cells = import_script("paper_tables_cells")
-drawing = import_script("paper_tables_draws")
-summary = import_script("paper_tables_summary")
 
 SMALL = [
     "null-n100-p20-beta2",
@@ -35,26 +32,30 @@ def test_every_design_runs_through(tmp_path):
     assert (tmp_path / "qq.png").read_bytes().startswith(b"\x89PNG")
 
 
+def collect(name, folder, *arguments):
+    study = script.parse_arguments([*arguments, "--out", str(folder)])
+    return script.collect_draws(study, script.parse_cell(name))
+
+
 def test_a_cut_off_run_resumes_with_the_same_draws(tmp_path, monkeypatch):
-    cell, options = cells.parse_cell(SMALL[0]), {"seed": 0, "n_jobs": 1}
-    whole = drawing.collect_draws(cell, tmp_path / "whole", n_draws=5, **options)
-    drawing.collect_draws(cell, tmp_path, n_draws=3, **options)
-    path = tmp_path / "seed-0" / f"{cell.name}.jsonl"
+    whole = collect(SMALL[0], tmp_path / "whole", "--draws=5")
+    collect(SMALL[0], tmp_path, "--draws=3")
+    path = tmp_path / "seed-0" / f"{SMALL[0]}.jsonl"
     path.write_bytes(path.read_bytes()[:-30])
 
-    drawn, draw = [], drawing.Experiment.draw
+    drawn, draw = [], script.Experiment.draw
     monkeypatch.setattr(
-        drawing.Experiment, "draw", lambda self, i, *rest: drawn.append(i) or draw(self, i, *rest)
+        script.Experiment, "draw", lambda self, i, *rest: drawn.append(i) or draw(self, i, *rest)
     )
     for _ in range(2):
-        assert drawing.collect_draws(cell, tmp_path, n_draws=5, **options) == whole
+        assert collect(SMALL[0], tmp_path, "--draws=5") == whole
     assert drawn == [2, 3, 4]
-    assert drawing.collect_draws(cell, tmp_path, n_draws=5, seed=1, n_jobs=1) != whole
+    assert collect(SMALL[0], tmp_path, "--draws=5", "--seed=1") != whole
 
 
 @pytest.mark.filterwarnings("ignore::brainggm.exceptions.CalibrationWarning")
 def test_an_empowered_draw_carries_the_direct_test_of_the_same_series():
-    experiment = drawing.Experiment(cells.parse_cell(SMALL[2]), seed=0)
+    experiment = script.Experiment(script.parse_cell(SMALL[2]), seed=0)
     data = experiment.process.sample(rng=experiment._stream(1))
     direct = graph_test(data, experiment.graph, alpha=0.1, standardize=False)
     draw = experiment.draw(0, 1)
@@ -62,9 +63,8 @@ def test_an_empowered_draw_carries_the_direct_test_of_the_same_series():
 
 
 def test_another_block_length_meets_the_same_series_and_is_stored_apart(tmp_path):
-    cell, options = cells.parse_cell(SMALL[1]), {"n_draws": 2, "seed": 0, "n_jobs": 1}
-    usual = drawing.collect_draws(cell, tmp_path, **options)
-    longer = drawing.collect_draws(cell, tmp_path, block_length=150, **options)
+    usual = collect(SMALL[1], tmp_path, "--draws=2")
+    longer = collect(SMALL[1], tmp_path, "--draws=2", "--block-length=150")
     for first, second in zip(usual, longer, strict=True):
         assert first["direct"] == second["direct"]
         assert first["critical_value"] != second["critical_value"]
@@ -73,7 +73,7 @@ def test_another_block_length_meets_the_same_series_and_is_stored_apart(tmp_path
 def test_distances_equal_scipys():
     rng = np.random.default_rng(0)
     first, second = rng.normal(size=50).round(1), rng.normal(0.3, size=(50, 7)).round(1)
-    assert summary.distances(first, second) == pytest.approx(
+    assert script.distances(first, second) == pytest.approx(
         {
             "kolmogorov": stats.ks_2samp(first, second.ravel()).statistic,
             "wasserstein": stats.wasserstein_distance(first, second.ravel()),
@@ -82,9 +82,9 @@ def test_distances_equal_scipys():
 
 
 def test_rates_are_compared_as_statsmodels_would():
-    cell = cells.parse_cell("offband-n2000-p800-beta2-m400-kappa0.06")
+    cell = script.parse_cell("offband-n2000-p800-beta2-m400-kappa0.06")
     draws = [{"direct": float(index < 70), "critical_value": 0.5} for index in range(100)]
-    row = summary.compare({cell: draws}).iloc[0]
+    row = script.compare({cell: draws}).iloc[0]
     assert (row["ours"], row["paper"]) == (0.7, 0.84)
     assert row["z"] == pytest.approx(proportions_ztest([70, 168], [100, 200])[0])
     interval = proportion_confint(70, 100, method="wilson")
@@ -94,7 +94,7 @@ def test_rates_are_compared_as_statsmodels_would():
 def test_every_cell_of_the_paper_can_be_named():
     everything = script.choose_cells([], full=True)
     assert Counter(c.design for c in everything) == {"null": 27, "offband": 120, "weakened": 16}
-    assert [cells.parse_cell(cell.name) for cell in everything] == everything
+    assert [script.parse_cell(cell.name) for cell in everything] == everything
     assert set(script.choose_cells([], full=False)) < set(everything)
     assert len(script.choose_cells(["null-n400-*", "null-n400-p2000-beta2"], full=False)) == 9
 

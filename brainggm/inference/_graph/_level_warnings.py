@@ -8,7 +8,7 @@ from brainggm.exceptions import CalibrationWarning
 from brainggm.inference._common._graph_results import GraphTestResult
 from brainggm.series import RegionSeries
 
-# Beyond either limit, the level at a nominal 0.05 can pass 0.1 (scripts/calibration.py).
+# Beyond either limit, the level at a nominal 0.05 can pass 0.1 (scripts/studies/calibration.py).
 _FEWEST_FRAMES = 1000
 _MAX_DEGREE_SHARE = 0.02
 # More regions and lags would sharpen a rough warning at the cost of the test's speed.

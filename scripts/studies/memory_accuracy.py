@@ -1,19 +1,27 @@
-"""The simulated runs of memory_accuracy.py: processes, and what labs do to them."""
+"""Measure the level, power and accuracy of memory_test, and print the tables of the manual.
 
-from collections.abc import Callable
+All of it takes about 10 CPU-minutes.
+"""
+
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 from scipy import fft, linalg, signal, stats
+from threadpoolctl import threadpool_limits
 
-from brainggm import RegionSeries
+from brainggm import RegionSeries, memory_test
 from brainggm.simulation import Autoregressive, FractionalNoise, Independent, Memory
+from harness import Study, markdown
 
 Floats = NDArray[np.float64]
 
+N_DRAWS = 100
 N_REGIONS = 268
 BAND = (0.01, 0.08)
 _RESPONSE_SECONDS = 32
@@ -142,3 +150,103 @@ CLEANINGS: dict[str, Cleaning] = {
     "Cosines, gaps": scrubbed(cosines),
     "Order 5, gaps": scrubbed(butterworth(5)),
 }
+
+
+_SHORT = ("White noise", "AR(1), 0.6", "White, canonical response", "White, no undershoot")
+_LONG = ("H 0.72", "H 0.9")
+_BEYOND = ("AR(1), 0.8", "H 0.72, canonical response", "H 0.72, no undershoot")
+_HARDEST = ("AR(1), 0.6", "White, no undershoot", "H 0.72")
+_FILTERS = ("Cosines", "Order 5", "Order 2")
+_CONFOUNDS = ("Confounds, known", "Confounds, unknown")
+_OTHERS = ("Brick wall", "Cosines, gaps", "Order 5, gaps")
+
+
+@dataclass(frozen=True)
+class Table:
+    """Runs of one length and TR. All cleanings of a process see the same draws."""
+
+    n_frames: int
+    t_r: float
+    processes: Sequence[str]
+    cleanings: Sequence[str]
+    note: str = ""
+
+    @property
+    def name(self) -> str:
+        """The table's heading, which also seeds its draws."""
+        return f"{self.n_frames} frames, TR {self.t_r:g} s{self.note}"
+
+
+TABLES = [
+    Table(1976, 1.5, _SHORT + _LONG, ("None", *_FILTERS, *_CONFOUNDS)),
+    Table(600, 1.5, ("White noise", *_LONG), _FILTERS + _CONFOUNDS),
+    Table(300, 1.5, ("White noise", *_LONG), _FILTERS + _CONFOUNDS),
+    Table(1976, 1.5, _BEYOND, ("None", "Cosines", "Order 5"), ", other processes"),
+    Table(1976, 1.5, ("AR(1), 0.6", "H 0.72"), _OTHERS, ", other cleaning"),
+    Table(1976, 0.8, _HARDEST, _FILTERS),
+    Table(1976, 2.0, _HARDEST, _FILTERS),
+]
+
+
+def measure(study: Study, table: Table, name: str, draw: int) -> list[dict[str, Any]]:
+    """Simulate one run, and test it after each cleaning."""
+    rng, records = study.rng(f"{table.name} {name}", draw), []
+    process = PROCESSES[name]
+    data = process.sample(table.n_frames, table.t_r, rng)
+    for cleaning in table.cleanings:
+        cleaned = CLEANINGS[cleaning](data, table.t_r, rng)
+        result = memory_test(cleaned.series, t_r=table.t_r, **cleaned.told)
+        inside = (result.region_lower <= process.hurst) & (process.hurst <= result.region_upper)
+        record = {
+            "process": name,
+            "cleaning": cleaning,
+            "draw": draw,
+            "estimate": result.estimate,
+            "claimed": result.reject,
+            "missed": bool(result.lower > process.hurst or result.upper < process.hurst),
+            "region_coverage": np.nan if result.reason else float(inside.mean()),
+        }
+        records.append(record)
+    return records
+
+
+def format_cell(records: pd.DataFrame) -> str:
+    """Write the mean estimate, its spread, and how often long memory was claimed."""
+    estimates = records["estimate"].dropna()
+    if len(estimates) < 2:
+        return f"silent {1 - len(estimates) / len(records):.0%}"
+    cell = f"{estimates.mean():.2f} ± {estimates.std():.2f}, {records['claimed'].mean():.0%}"
+    notes = {"silent": records["estimate"].isna().mean(), "missed": records["missed"].mean()}
+    return cell + "".join(f", {word} {share:.0%}" for word, share in notes.items() if share >= 0.05)
+
+
+def format_table(table: Table, records: pd.DataFrame) -> str:
+    """Lay out a row per process and a column per cleaning."""
+    cells = records.groupby(["process", "cleaning"])
+    rows = [
+        {table.name: name} | {c: format_cell(cells.get_group((name, c))) for c in table.cleanings}
+        for name in records["process"].unique()
+    ]
+    coverage = cells["region_coverage"].mean()
+    return (
+        f"{markdown(rows)}\n{records['draw'].nunique()} draws. A region's interval covers "
+        f"{coverage.median():.0%} in the median cell, and {coverage.min():.0%} in the worst.\n"
+    )
+
+
+def main(argv: Sequence[str] | None = None) -> None:
+    """Complete the chosen tables and print them."""
+    study = Study("memory", __doc__, seed=1).parse(argv)
+    tables = {table.name: table for table in TABLES}
+    for table in map(tables.get, study.choose(tables)):
+        records = []
+        for name in table.processes:
+            make = partial(measure, study, table, name)
+            with threadpool_limits(1):
+                records += chain(*study.draws(f"{table.name} {name}", N_DRAWS, make))
+        if records:
+            print(format_table(table, pd.DataFrame(records)), flush=True)
+
+
+if __name__ == "__main__":
+    main()

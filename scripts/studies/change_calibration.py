@@ -1,11 +1,20 @@
-"""The cells of the change test's study, and one draw of each.
+"""Measure the change test's level and what it finds in real data, and print the manual's tables.
+
+Cells that need BRAINGGM_DATA are skipped without it.
 
 Simulating is what costs. So a cell's simulated subjects are numbered, each with a seed of its
 own, and a draw takes some of them from a pool many times its size. Where only the groups or the
 tables are in question, the pool is lined up once.
+
+For instance:
+  python scripts/studies/change_calibration.py                        everything
+  python scripts/studies/change_calibration.py 'groups*' --draws 20   a quick look at some cells
+  python scripts/studies/change_calibration.py findings               the real cohorts alone
 """
 
-from collections.abc import Callable, Sequence
+import gc
+import warnings
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache, lru_cache, partial
 from types import SimpleNamespace
@@ -15,7 +24,8 @@ import numpy as np
 import pandas as pd
 
 import change_data as data
-from brainggm import change_test
+from brainggm import RegionSeries, change_test
+from brainggm.exceptions import BrainGGMWarning
 from brainggm.inference import PhaseSummary, compare_phases, summarize_phase
 from brainggm.inference._across_runs._design import Design
 from brainggm.inference._across_runs._lineup import Lineup, line_up
@@ -25,8 +35,8 @@ from brainggm.inference._across_runs._shared_change import gram_matrix, shared_c
 from brainggm.inference._across_runs._survey import take_survey
 from brainggm.simulation import FractionalNoise
 from change_data import Generator
+from harness import ALPHA, Study, markdown, working_on
 
-ALPHA = 0.05
 N_RESAMPLES = 199  # A level does not depend on it, as long as 0.05 is among the p-values.
 PHASES = ("a", "b")
 OPTIONS = {"reference": "a", "target": "b", "n_resamples": N_RESAMPLES}
@@ -349,3 +359,80 @@ def forget_pools() -> None:
     """Free the summaries that a finished cell kept."""
     _member.cache_clear()
     _forrest_subject.cache_clear()
+
+
+FINDINGS = {
+    "Sherlock excerpt": (data.sherlock, [("movie", "recall")]),
+    "SONG": (data.song, [("rest", "movie"), ("movie", "attention"), ("rest", "attention")]),
+    "Propofol": (data.propofol, [("awake", "mild"), ("awake", "deep")]),
+}
+
+
+def cell_row(study: Study, cell: Cell) -> dict[str, str]:
+    """Return the means of a cell's draws."""
+
+    def draw(number: int) -> Record:
+        gc.freeze()  # statsmodels collects garbage in every Holm correction, which takes longer.
+        return cell.draw(study.seed, study.rng(cell.name, number))
+
+    draws = pd.DataFrame(study.draws(cell.name, cell.n_draws, draw), dtype=float)
+    forget_pools()
+    label = cell.label if len(draws) == cell.n_draws else f"{cell.label} [{len(draws)} draws]"
+    return {"Design": label} | {name: f"{mean:.3f}" for name, mean in draws.mean().items()}
+
+
+def findings(seed: int) -> Iterator[dict[str, str]]:
+    """Test each real cohort, and then each SONG subject's repeats among the others' changes."""
+    for name, (read, comparisons) in FINDINGS.items():
+        for reference, target in comparisons:
+            result = change_test(
+                read(), reference=reference, target=target, kind="correlation", rng=seed
+            )
+            holm = result.subjects["pvalue_holm"]
+            n_changed = (holm <= ALPHA).sum() if holm.count() else "n/a"
+            yield {
+                "Design": f"{name}, {reference} v {target}",
+                "Cohort p": f"{result.pvalue:.2g}",
+                "Subjects, Holm": f"{n_changed} of {len(holm)}",
+                "Size": f"{result.sizes['size'][0]:.3f}",
+                "Size between repeats": "; ".join(
+                    f"{row.contrast.split()[0]} {row.size:.3f} (p {row.pvalue:.2g})"
+                    for row in result.sizes[1:].itertuples()
+                ),
+                "Correlations at FDR 0.05": f"{(result.edges['qvalue'] <= ALPHA).sum():,}",
+            }
+    for phase in ("rest", "movie"):
+        pvalues = [
+            _repeat_among_changes(subject, given[phase][::order], seed)
+            for subject, given in data.song().items()
+            for order in (1, -1)
+        ]
+        yield {
+            "Design": f"SONG, one subject's two {phase} runs among the others' rest v movie",
+            "Subjects, Holm": f"{sum(p <= ALPHA for p in pvalues)} of {len(pvalues)} before Holm",
+        }
+
+
+def _repeat_among_changes(subject: str, runs: list[RegionSeries], seed: int) -> float:
+    cohort = data.song() | {subject: {"rest": runs[0], "movie": runs[1]}}
+    options = {"kind": "correlation", "n_resamples": N_RESAMPLES, "rng": seed}
+    result = change_test(cohort, reference="rest", target="movie", **options)
+    return result.subjects.set_index("subject")["pvalue"][subject]
+
+
+def main(argv: Sequence[str] | None = None) -> None:
+    """Run the chosen cells and print their tables."""
+    study = Study("change", __doc__).parse(argv)
+    cells, tables = {cell.name: cell for cell in CELLS}, {}
+    for name in study.choose(["findings", *cells]):
+        with working_on(name), warnings.catch_warnings(action="ignore", category=BrainGGMWarning):
+            if name == "findings":
+                tables["Findings"] = list(findings(study.seed))
+            else:
+                row = cell_row(study, cells[name])
+                tables.setdefault(cells[name].table, []).append(row)
+    print("\n".join(markdown(rows, title) for title, rows in tables.items()), end="")
+
+
+if __name__ == "__main__":
+    main()

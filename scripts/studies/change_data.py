@@ -1,8 +1,6 @@
 """The data of the change test's study: real cohorts, and runs that are simulated or altered."""
 
-import os
 from functools import cache
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,8 +9,8 @@ from numpy.typing import NDArray
 from scipy import signal
 
 from brainggm import RegionSeries, extract_timeseries, read_timeseries
-from brainggm.exceptions import MissingFileError
 from brainggm.simulation import FractionalNoise, phase_randomize
+from harness import real_files
 
 Floats = NDArray[np.float64]
 Generator = np.random.Generator
@@ -22,15 +20,8 @@ SHERLOCK_JOIN = 946
 PLANTED_CHANGE = -0.15
 
 
-def _found(pattern: str) -> list[Path]:
-    paths = sorted(Path(os.environ.get("BRAINGGM_DATA", "")).glob(pattern))
-    if not paths:
-        raise MissingFileError(f"no {pattern} under BRAINGGM_DATA")
-    return paths
-
-
 def _listed(manifest: str, **options: Any) -> Cohort:
-    path, cohort = _found(manifest)[0], {}
+    path, cohort = real_files(manifest)[0], {}
     for row in pd.read_csv(path, sep="\t", dtype=str).itertuples():
         run = read_timeseries(path.parent / row.path, **options)
         cohort.setdefault(row.subject, {}).setdefault(row.phase, []).append(run)
@@ -53,7 +44,7 @@ def propofol() -> Cohort:
 def sherlock() -> Cohort:
     """Extract 8 regions of 17 subjects, with the movie as its two runs."""
     cohort = {}
-    for path in _found("sherlock_pmc/*_task-movie_bold.nii.gz"):
+    for path in real_files("sherlock_pmc/*_task-movie_bold.nii.gz"):
         files = path, path.with_name(path.name.replace("movie", "recall"))
         movie, recall = (extract_timeseries(file, min_coverage=0.04) for file in files)
         runs = [movie[:SHERLOCK_JOIN], movie[SHERLOCK_JOIN:]]
@@ -64,14 +55,14 @@ def sherlock() -> Cohort:
 @cache
 def forrest() -> list[list[Floats]]:
     """Read three consecutive movie runs of 15 subjects."""
-    runs = [np.load(path).astype(np.float64) for path in _found("forrest/sub-*_run-*.npy")]
+    runs = [np.load(path).astype(np.float64) for path in real_files("forrest/sub-*_run-*.npy")]
     return [runs[first : first + 3] for first in range(0, len(runs), 3)]
 
 
 @cache
 def rest_run(n_regions: int) -> Floats:
     """Read evenly spread regions of a band-passed Shen-268 rest run of 1636 frames."""
-    data = read_timeseries(_found("shen268_rest/sub2_S10_*.mat")[0]).data
+    data = read_timeseries(real_files("shen268_rest/sub2_S10_*.mat")[0]).data
     return data[:, np.linspace(0, data.shape[1] - 1, n_regions).astype(int)]
 
 

@@ -1,19 +1,14 @@
 """Apply every test to real repeats of one condition, and to real changes of condition.
 
 Prints the table of docs/choosing_a_test.md, in a few CPU-minutes. The data are those under
-BRAINGGM_DATA; a comparison whose files are absent is skipped. Finished comparisons are stored, so
-the same command resumes. Delete the folder after a change to a test.
+BRAINGGM_DATA; a comparison whose files are absent is skipped.
 """
 
-import argparse
-import json
-import os
 import sys
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
-from pathlib import Path
+from functools import cache, partial
 from typing import Any
 
 import brainggm
@@ -21,30 +16,29 @@ from brainggm import RegionSeries
 from brainggm.exceptions import BrainGGMWarning, InputError
 from brainggm.inference import control_test
 from brainggm.series import match_phases
-from calibration_tables import ALPHA
+from harness import ALPHA, Study, markdown, real_files, working_on
 
 SHERLOCK_JOIN = 946
-SEED = 0
 
 Phases = dict[str, tuple[RegionSeries, RegionSeries]]
 
 
-def tables(folder: Path, pattern: str, reference: str, target: str, **options: Any) -> Phases:
+def tables(pattern: str, reference: str, target: str, **options: Any) -> Phases:
     """Read two runs of every subject who has both; ``pattern`` has a {} for the run's name."""
     read = partial(brainggm.read_timeseries, **options)
     subjects = {}
-    for first in sorted(folder.glob(pattern.format(reference))):
+    for first in real_files(pattern.format(reference)):
         second = first.with_name(first.name.replace(reference, target))
         if second.exists():
-            subjects[first.relative_to(folder).as_posix()] = read(first), read(second)
+            subjects[f"{first.parent.name}/{first.name}"] = read(first), read(second)
     return subjects
 
 
-def sherlock(folder: Path, *, recall: bool) -> Phases:
+def sherlock(*, recall: bool) -> Phases:
     """Extract the movie's two runs, or its second run and the recall."""
     extract = partial(brainggm.extract_timeseries, min_coverage=0.04)
     subjects = {}
-    for path in sorted(folder.glob("sherlock_pmc/*_task-movie_bold.nii.gz")):
+    for path in real_files("sherlock_pmc/*_task-movie_bold.nii.gz"):
         movie = extract(path)
         first, second = movie[:SHERLOCK_JOIN], movie[SHERLOCK_JOIN:]
         other = path.with_name(path.name.replace("movie", "recall"))
@@ -58,11 +52,11 @@ class Comparison:
 
     name: str
     label: str
-    read: Callable[[Path], Phases]
+    read: Callable[[], Phases]
 
 
-def _files(pattern: str, reference: str, target: str, **options: Any) -> Callable[[Path], Phases]:
-    return lambda folder: tables(folder, pattern, reference, target, **options)
+def _files(pattern: str, reference: str, target: str, **options: Any) -> Callable[[], Phases]:
+    return lambda: tables(pattern, reference, target, **options)
 
 
 _song = partial(_files, "song/sub-*/{}.mat")
@@ -80,7 +74,7 @@ COMPARISONS = [
 ]
 
 
-def graph_tests(subjects: Phases) -> dict[str, Any]:
+def graph_tests(subjects: Phases, seed: int) -> dict[str, Any]:
     """Return each subject's p-values; a run with too few frames for its regions gives none."""
     found: dict[str, list[float]] = {"Published": [], "Its control": [], "Studentized": []}
     for phases in subjects.values():
@@ -91,7 +85,7 @@ def graph_tests(subjects: Phases) -> dict[str, Any]:
             published = brainggm.containment_test(reference, target)
             found["Published"].append(published.pvalue)
             studentized = brainggm.graph_test(
-                target, published.graph, method="studentized", n_resamples=999, rng=SEED
+                target, published.graph, method="studentized", n_resamples=999, rng=seed
             )
             found["Studentized"].append(studentized.pvalue)
             found["Its control"].append(control_test(reference).pvalue)
@@ -100,22 +94,22 @@ def graph_tests(subjects: Phases) -> dict[str, Any]:
     return found
 
 
-def difference_tests(subjects: Phases) -> dict[str, Any]:
+def difference_tests(subjects: Phases, seed: int) -> dict[str, Any]:
     """Return each subject's p-value, and the group test's."""
-    test = partial(brainggm.difference_test, n_resamples=999, rng=SEED)
+    test = partial(brainggm.difference_test, n_resamples=999, rng=seed)
     results = [test(*phases) for phases in subjects.values()]
     return {
         "Difference": [result.pvalue for result in results],
         "With `n_regressors=0`": [test(*two, n_regressors=0).pvalue for two in subjects.values()],
-        "Group": brainggm.group_test(results, rng=SEED).pvalue,
+        "Group": brainggm.group_test(results, rng=seed).pvalue,
     }
 
 
-def change_test(subjects: Phases) -> dict[str, Any]:
+def change_test(subjects: Phases, seed: int) -> dict[str, Any]:
     """Return the cohort's p-value."""
     data = {name: {"first": first, "second": second} for name, (first, second) in subjects.items()}
     return {
-        "Change": brainggm.change_test(data, reference="first", target="second", rng=SEED).pvalue
+        "Change": brainggm.change_test(data, reference="first", target="second", rng=seed).pvalue
     }
 
 
@@ -129,36 +123,24 @@ def entry(pvalues: float | list[float]) -> str:
     return f"{sum(p <= ALPHA for p in pvalues)} of {len(pvalues)}" if pvalues else "too short"
 
 
+def compare(study: Study, comparison: Comparison) -> dict[str, str]:
+    """Return a row of the table. The files are read only for steps that are not stored."""
+    row, read = {"Runs": comparison.label}, cache(comparison.read)
+    for step in study.options.steps:
+        found = study.once(f"{comparison.name}-{step}", lambda s=step: STEPS[s](read(), study.seed))
+        row |= {test: entry(pvalues) for test, pvalues in found.items()}
+    return row
+
+
 def main(argv: Sequence[str] | None = None) -> None:
-    """Run the comparisons that are not stored yet, and print the table."""
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--steps", nargs="+", choices=STEPS, default=[*STEPS], help="only these")
-    parser.add_argument(
-        "--out", type=Path, default=Path("studies/repeats"), help="folder (%(default)s)"
-    )
-    options = parser.parse_args(argv)
-    options.out.mkdir(parents=True, exist_ok=True)
-    rows = []
-    for comparison in COMPARISONS:
-        print(comparison.name, file=sys.stderr, flush=True)
-        paths = {step: options.out / f"{comparison.name}-{step}.json" for step in options.steps}
-        if missing := [step for step, path in paths.items() if not path.exists()]:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", BrainGGMWarning)
-                subjects = comparison.read(Path(os.environ.get("BRAINGGM_DATA", "")))
-                if not subjects:
-                    print("  skipped: its files are not under BRAINGGM_DATA", file=sys.stderr)
-                    continue
-                for step in missing:
-                    unfinished = paths[step].with_suffix(".part")
-                    unfinished.write_text(json.dumps(STEPS[step](subjects)), encoding="utf-8")
-                    unfinished.replace(paths[step])
-        row = {"Runs": comparison.label}
-        for path in paths.values():
-            row |= {test: entry(p) for test, p in json.loads(path.read_bytes()).items()}
-        rows.append(row)
-    for line in [rows[0], ["---"] * len(rows[0]), *(row.values() for row in rows)] if rows else []:
-        print(f"| {' | '.join(line)} |")
+    """Run the chosen comparisons and print the table."""
+    study = Study("repeats", __doc__)
+    study.parser.add_argument("--steps", nargs="+", choices=STEPS, default=STEPS, help="only these")
+    comparisons, rows = {comparison.name: comparison for comparison in COMPARISONS}, []
+    for name in study.parse(argv).choose(comparisons):
+        with working_on(name), warnings.catch_warnings(action="ignore", category=BrainGGMWarning):
+            rows.append(compare(study, comparisons[name]))
+    print(markdown(rows), end="")
 
 
 if __name__ == "__main__":

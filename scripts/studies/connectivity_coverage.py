@@ -5,7 +5,6 @@ BRAINGGM_DATA, and is skipped without it.
 """
 
 import argparse
-import sys
 import warnings
 import zlib
 from collections.abc import Callable, Sequence
@@ -17,10 +16,10 @@ from scipy import fft, stats
 
 import calibration_designs as designs
 from brainggm import connectivity
-from brainggm.exceptions import CalibrationWarning, InputError, MissingFileError
+from brainggm.exceptions import CalibrationWarning, InputError
 from brainggm.simulation import banded_precision
-from calibration_confounds import regressed
-from calibration_designs import Floats, Generator
+from calibration_designs import Floats, Generator, regressed
+from harness import markdown, working_on
 
 # Frames, regions and draws. The many pairs of a wide draw make up for few draws.
 SIZES = [(152, 8, 200), (600, 8, 200), (600, 100, 20), (1200, 200, 10)]
@@ -106,16 +105,15 @@ def main(argv: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--draws", type=int, default=200, help="at most this many (%(default)s)")
     most = max(parser.parse_args(argv).draws, 1)
-    print("| Data |", " | ".join(f"{n} × {p}" for n, p, _ in SIZES), "|")
-    print("| --- " * (len(SIZES) + 1) + "|")
+    rows = []
     for label, design, told in ROWS:
         rng = np.random.default_rng(zlib.crc32(label.encode()))
-        try:
-            cells = [cell(design, told, (n, p, min(draws, most)), rng) for n, p, draws in SIZES]
-        except MissingFileError as error:
-            print(f"skipped: {error}", file=sys.stderr)
-        else:
-            print("|", " | ".join([label, *cells]), "|", flush=True)
+        with working_on(label):
+            cells = {
+                f"{n} × {p}": cell(design, told, (n, p, min(k, most)), rng) for n, p, k in SIZES
+            }
+            rows.append({"Data": label} | cells)
+    print(markdown(rows), end="")
 
 
 if __name__ == "__main__":

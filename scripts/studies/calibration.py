@@ -1,12 +1,29 @@
-"""The cells of the calibration study: which tests meet which data, and how often."""
+"""Measure the level and the power of every test, and print the tables of the manual.
 
-from collections.abc import Callable, Iterator
+Cells of real data need BRAINGGM_DATA, and are skipped without it. Real repeated runs have a study
+of their own, calibration_repeats.py.
+
+For instance:
+  python scripts/studies/calibration.py                          every cell; about a CPU-hour
+  python scripts/studies/calibration.py 'equal-*' --draws 20     a quick look at some cells
+  python scripts/studies/calibration.py --draws 0                the tables, from what is stored
+"""
+
+import warnings
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 import calibration_designs as designs
-from calibration_confounds import denoised, regressed
+from brainggm import containment_test, difference_test, graph_test, group_test
+from brainggm.exceptions import BrainGGMWarning, CalibrationWarning
+from calibration_designs import Draw, denoised, regressed
+from harness import ALPHA, Study, markdown, rate, working_on
+
+Record = dict[str, Any]
 
 NULL_DRAWS = 400
 
@@ -26,7 +43,7 @@ class Cell:
     table: str
     name: str
     label: str
-    draw: Callable[[designs.Generator, int], designs.Draw]
+    draw: Callable[[designs.Generator, int], Draw]
     n_draws: dict[str, int]
 
 
@@ -193,3 +210,133 @@ CELLS = [
     *_graphs(),
     *_cohorts(),
 ]
+
+
+# A p-value from so few flips is coarse, but at 0.05 it has the same level.
+N_FLIPS = 199
+
+
+def run_group(subjects: Sequence[Sequence[Any]], rng: np.random.Generator) -> Any:
+    """Test a cohort, in networks of six regions. The subjects' own p-values play no part."""
+    differences = [difference_test(*phases, n_resamples=19, rng=rng) for phases in subjects]
+    return group_test(differences, networks={region: region // 6 for region in range(30)}, rng=rng)
+
+
+TESTS: dict[str, Callable[..., Any]] = {
+    "difference": partial(difference_test, n_resamples=N_FLIPS),
+    "unregressed": partial(difference_test, n_resamples=N_FLIPS, n_regressors=0),
+    "unshrunk": partial(difference_test, n_resamples=N_FLIPS, shrinkage=0),
+    "published": lambda *data, rng: containment_test(*data),
+    "studentized": partial(graph_test, method="studentized", n_resamples=N_FLIPS),
+    "direct": lambda *data, rng: graph_test(*data),
+    "empowered": lambda *data, rng: graph_test(*data, method="empowered"),
+    "group": run_group,
+}
+
+
+def run_test(test: str, draw: Draw, rng: np.random.Generator) -> Record:
+    """Apply one test to one draw, and keep what the tables need."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", BrainGGMWarning)
+        result = TESTS[test](*draw.arguments, rng=rng)
+    record = {"pvalue": result.pvalue}
+    if test == "difference":
+        record["pvalue_unregressed"] = _without_allowance(result)
+    if getattr(result, "networks", None) is not None:
+        record["pvalue_networks"] = float(result.networks["pvalue"].min())
+    if draw.planted:
+        named = result.edges[result.edges["pvalue"] <= ALPHA]
+        record["named"] = _count_planted(named, draw)
+        record["others"] = len(named) - record["named"]
+    return record
+
+
+def _without_allowance(result: Any) -> float:
+    """Return the p-value that ``n_regressors=0`` would give, without testing again."""
+    null = result.null_distribution
+    return float((1 + (null >= result.statistic * result.dispersion**0.5).sum()) / (1 + len(null)))
+
+
+def _count_planted(edges: Any, draw: Draw) -> int:
+    return len(draw.planted.intersection(zip(edges["region_i"], edges["region_j"], strict=True)))
+
+
+_TITLES = {
+    "published": "The published procedure on phases that do not differ",
+    "equal": "Two phases that do not differ",
+    "regressed": "The same after confound regression",
+    "changed": "Two phases that differ",
+    "graph": "A true graph",
+    "missing": "A graph that lacks edges",
+    "group": "Cohorts",
+}
+_HEADINGS = {
+    "difference": "Difference test",
+    "unregressed": "With `n_regressors=0`",
+    "unshrunk": "With `shrinkage=0`",
+    "published": "Published procedure",
+    "studentized": "Studentized",
+    "direct": "Direct",
+    "empowered": "Empowered",
+    "group": "Pairs of regions",
+}
+
+
+def _rows(cell: Cell, records: dict[str, list[Record]]) -> list[dict[str, str]]:
+    row = {"Data": cell.label}
+    counts = {
+        "named": {"Data": "↳ planted pairs named, on average"},
+        "others": {"Data": "↳ other pairs named, on average"},
+    }
+    for test, wanted in cell.n_draws.items():
+        if not (own := records.get(test)):
+            continue
+        heading = _HEADINGS[test]
+        row[heading] = rate([record["pvalue"] for record in own])
+        if len(own) < wanted:
+            row[heading] += f" [{len(own)} of {wanted} draws made]"
+        if test == "direct" and _direct_warns(cell):
+            row[heading] += " †"
+        if cell.table == "regressed":
+            row[_HEADINGS["unregressed"]] = rate([record["pvalue_unregressed"] for record in own])
+        if test == "group":
+            row["Pairs of networks"] = rate([record["pvalue_networks"] for record in own])
+        if cell.table == "changed":
+            for name, extra in counts.items():
+                extra[heading] = f"{np.mean([record[name] for record in own]):.1f}"
+    return [row, *counts.values()] if "unshrunk" in cell.n_draws else [row]
+
+
+def _direct_warns(cell: Cell) -> bool:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        graph_test(*cell.draw(np.random.default_rng(0), 0).arguments)
+    return any(warning.category is CalibrationWarning for warning in caught)
+
+
+def draw_and_test(study: Study, cell: Cell, test: str, number: int) -> Record:
+    """Make one record. All tests of a cell see the same data."""
+    draw = cell.draw(study.rng(cell.name, number, 1), number)
+    return run_test(test, draw, study.rng(cell.name, number, 2))
+
+
+def main(argv: Sequence[str] | None = None) -> None:
+    """Run the chosen cells and print their tables."""
+    study = Study("calibration", __doc__)
+    study.parser.add_argument("--tests", nargs="+", choices=TESTS, default=TESTS, help="only these")
+    cells, tables = {cell.name: cell for cell in CELLS}, {}
+    for name in study.parse(argv).choose(cells):
+        cell = cells[name]
+        with working_on(name):
+            records = {
+                test: study.draws(f"{name}-{test}", n, partial(draw_and_test, study, cell, test))
+                for test, n in cell.n_draws.items()
+                if test in study.options.tests
+            }
+            if any(records.values()):
+                tables.setdefault(_TITLES[cell.table], []).extend(_rows(cell, records))
+    print("\n".join(markdown(rows, title) for title, rows in tables.items()), end="")
+
+
+if __name__ == "__main__":
+    main()
