@@ -13,3 +13,9 @@ from ._memory_result import (
     pool_memory as pool_memory,
 )
 from ._memory_test import memory_test as memory_test
+from ._unlike_filters import (
+    FilterTrace as FilterTrace,
+    UnlikeFilter as UnlikeFilter,
+    filter_trace as filter_trace,
+    unlike_filters as unlike_filters,
+)

@@ -65,6 +65,8 @@ def _expect(run: Run, spectrum: Floats) -> tuple[Floats, Floats]:
 ASSUMED_T_R = 1.0
 # A shorter run has hardly a spectrum to draw.
 FEWEST_FRAMES = 32
+# With fewer frames kept, the spectrum would be mostly that of the filled gaps.
+LEAST_KEPT_SHARE = 0.5
 # Time and memory grow with the square of a run's length, and frequencies slower than a piece of
 # this length holds are mostly drift.
 _MOST_FRAMES = 4096

@@ -13,7 +13,14 @@ from scipy import linalg, special
 from brainggm._utils._checks import check_probability
 from brainggm._utils._messages import warn
 from brainggm._utils._threads import single_threaded_blas
-from brainggm.diagnostics._band import ASSUMED_T_R, FEWEST_FRAMES, RunSpectrum, pieces, run_spectrum
+from brainggm.diagnostics._band import (
+    ASSUMED_T_R,
+    FEWEST_FRAMES,
+    LEAST_KEPT_SHARE,
+    RunSpectrum,
+    pieces,
+    run_spectrum,
+)
 from brainggm.diagnostics._memory_result import MemoryResult, decide, mean_spectrum, usual_cutoff
 from brainggm.diagnostics._periodogram import Floats, in_bins
 from brainggm.diagnostics._runs import LiveSeries, Run, as_columns, live_series
@@ -73,8 +80,6 @@ def _basis(confounds: ArrayLike, series: RegionSeries) -> Floats:
     return basis
 
 
-# With fewer frames kept, the slope would be mostly that of the filled gaps.
-_LEAST_KEPT_SHARE = 0.5
 # Enough for a figure to show a filter's edge, in about a kilobyte for each stored phase.
 _BINS_PER_OCTAVE = 10
 
@@ -166,7 +171,7 @@ def memory_test(
         )
     with single_threaded_blas():
         runs = [piece for run in data.runs() for piece in pieces(run)]
-        whole = [run for run in runs if run.kept.mean() >= _LEAST_KEPT_SHARE]
+        whole = [run for run in runs if run.kept.mean() >= LEAST_KEPT_SHARE]
         spectra = [run_spectrum(run, series) for run in whole if len(run) >= FEWEST_FRAMES]
         result = _describe(data, spectra, alpha, confidence)
         used = [spectrum for spectrum in spectra if len(spectrum.band)]

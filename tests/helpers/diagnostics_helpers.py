@@ -1,3 +1,5 @@
+from functools import cache
+
 import numpy as np
 from scipy import fft, signal
 
@@ -41,3 +43,19 @@ def brick_wall(data, periods):
     frequencies = fft.rfftfreq(len(data))[:, None]
     inside = (frequencies >= 1 / periods[0]) & (frequencies <= 1 / periods[1])
     return fft.irfft(fft.rfft(data, axis=0) * inside, len(data), axis=0)
+
+
+def running_line(data, sigma):
+    """FSL's high-pass: subtract, at each frame, a line fitted under Gaussian weights around it."""
+    return data - _line_fits(len(data), sigma) @ data
+
+
+@cache
+def _line_fits(n_frames, sigma):
+    fits = np.zeros((n_frames, n_frames))
+    for frame in range(n_frames):
+        near = np.arange(max(frame - int(3 * sigma), 0), min(frame + int(3 * sigma) + 1, n_frames))
+        design = np.vander(near - frame, 2, increasing=True)
+        weighted = design.T * np.exp(-0.5 * ((near - frame) / sigma) ** 2)
+        fits[frame, near] = np.linalg.solve(weighted @ design, weighted)[0]
+    return fits
