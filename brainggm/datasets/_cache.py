@@ -2,14 +2,18 @@
 
 import hashlib
 import os
+import threading
 import uuid
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 from brainggm._utils._messages import warn
 from brainggm.exceptions import DownloadError
 
 _TIMEOUT_SECONDS = 30
+_PATIENCE_SECONDS = 3
 
 
 @dataclass(frozen=True)
@@ -60,6 +64,20 @@ def fetch_file(remote: RemoteFile, folder: Path) -> Path:
     if damaged:
         warn("downloaded_again", f"{path} did not match its checksum and was downloaded again.")
     return path
+
+
+@cache
+def fetch_if_quick(remote: RemoteFile, folder: Path) -> None:
+    """Try once per process, and briefly, for a file that we can do without."""
+
+    def fetch() -> None:
+        with suppress(DownloadError):
+            fetch_file(remote, folder)
+
+    # A thread, because no timeout covers looking up a host's name.
+    thread = threading.Thread(target=fetch, daemon=True)
+    thread.start()
+    thread.join(_PATIENCE_SECONDS)
 
 
 def _download(remote: RemoteFile, path: Path) -> list[str]:

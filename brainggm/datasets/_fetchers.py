@@ -15,7 +15,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from brainggm._utils._checks import check_choice
-from brainggm.datasets import _shen
+from brainggm.datasets import _schaefer, _shen
 from brainggm.datasets._cache import RemoteFile, cache_folder, fetch_file
 from brainggm.exceptions import InputError
 
@@ -45,7 +45,14 @@ Shen-268: a functional parcellation of the whole brain into 268 regions, 1 to 13
 
 Parcellation: Shen, Tokoglu, Papademetris and Constable (2013), NeuroImage 82, 403-415.
 Networks: Finn et al. (2015), Nature Neuroscience 18, 1664-1671.
-The files come with no licence statement.
+These files come with no licence statement.
+Lobes and Brodmann areas: BioImage Suite Web, Apache-2.0.
+"""
+_SCHAEFER_DESCRIPTION = """\
+Schaefer-200: a functional parcellation of the cortex into 200 parcels, 1 to 100 on the left and
+101 to 200 on the right, grouped into seven networks.
+
+Schaefer et al. (2018), Cerebral Cortex 28, 3095-3114, by way of TemplateFlow. MIT licence.
 """
 
 _SONG_ADDRESS = (
@@ -92,7 +99,8 @@ def fetch_atlas_shen_268(
         ``maps`` is the path of the label image. As in nilearn, ``labels`` (names) and ``lut``
         (index, name, hemisphere, network) begin with the background. ``networks`` (names) and
         ``coordinates`` (centres of mass in millimetres) have one entry for each of the regions 1
-        to 268. ``description`` has the credits.
+        to 268, as has ``anatomy`` (lobe and Brodmann area), which is None if its file is neither
+        cached nor downloadable. ``description`` has the credits.
 
     Raises
     ------
@@ -106,7 +114,7 @@ def fetch_atlas_shen_268(
     from sklearn.utils import Bunch
 
     path = _shen.fetch_shen_image(resolution, data_dir)
-    _shen.fetch_shen_networks(data_dir)
+    _shen.fetch_shen_tables(data_dir)
     regions = range(1, _shen.N_REGIONS + 1)
     network_of = _shen.shen_networks_beside(path) or {}
     networks = [network_of[region] for region in regions]
@@ -123,10 +131,52 @@ def fetch_atlas_shen_268(
         labels=labels,
         lut=pd.DataFrame(lut),
         networks=networks,
+        anatomy=_shen.shen_anatomy_beside(path),
         coordinates=centroids(np.asarray(image.dataobj), image.affine, _shen.N_REGIONS),
         description=_SHEN_DESCRIPTION,
         atlas_type="deterministic",
         template="MNIColin27",
+    )
+
+
+def fetch_atlas_schaefer_200(data_dir: str | os.PathLike[str] | None = None) -> Bunch:
+    """Fetch the Schaefer atlas of 200 cortical parcels in seven networks, which SONG uses.
+
+    Wherever an atlas is asked for, ``"schaefer_200"`` stands for this one.
+
+    Parameters
+    ----------
+    data_dir : path-like, optional
+        The cache. The default is ``BRAINGGM_DATA``, else the user's cache folder.
+
+    Returns
+    -------
+    sklearn.utils.Bunch
+        ``maps``, ``labels``, ``lut``, ``networks``, ``coordinates`` and ``description``, as from
+        :func:`fetch_atlas_shen_268`. The parcels have the names that their authors use today.
+        ``former_names`` has those of before 2019, which TemplateFlow's table keeps.
+
+    Raises
+    ------
+    brainggm.exceptions.DownloadError
+        If a file is neither cached nor downloadable. The message says which file to put where.
+    """
+    from sklearn.utils import Bunch
+
+    path, table = _schaefer.fetch_schaefer_image(data_dir), _schaefer.fetch_schaefer_table(data_dir)
+    former_names = table.pop("former_name").tolist()
+    lut = pd.DataFrame([{"index": 0, "name": "Background"}, *table.to_dict("records")])
+    image = nibabel.Nifti1Image.from_filename(path)
+    return Bunch(
+        maps=str(path),
+        labels=lut["name"].tolist(),
+        lut=lut,
+        networks=table["network"].tolist(),
+        former_names=former_names,
+        coordinates=centroids(np.asarray(image.dataobj), image.affine, len(table)),
+        description=_SCHAEFER_DESCRIPTION,
+        atlas_type="deterministic",
+        template="MNI152NLin6Asym",
     )
 
 
@@ -159,7 +209,8 @@ def fetch_song(
     sklearn.utils.Bunch
         ``files[subject][phase]`` is a path for :func:`brainggm.read_timeseries`, or with
         ``repeats`` a list of paths. ``files`` as a whole is a source for
-        :func:`brainggm.run_cohort`. Also ``t_r`` and ``description``.
+        :func:`brainggm.run_cohort`. ``atlas`` is ``"schaefer_200"``, whose labels the columns
+        are in order: pass it on to get names, networks and maps. Also ``t_r`` and ``description``.
 
     Raises
     ------
@@ -181,7 +232,7 @@ def fetch_song(
         return runs if repeats else runs[0]
 
     paths = {subject: {phase: fetch(subject, phase) for phase in phases} for subject in ids}
-    return Bunch(files=paths, t_r=1.0, description=_SONG_DESCRIPTION)
+    return Bunch(files=paths, atlas="schaefer_200", t_r=1.0, description=_SONG_DESCRIPTION)
 
 
 def _as_list(values: Any) -> list[Any]:

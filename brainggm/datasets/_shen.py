@@ -1,9 +1,10 @@
 """The files of the Shen 268-region atlas."""
 
+import json
 import os
 from pathlib import Path
 
-from brainggm.datasets._cache import RemoteFile, cache_folder, fetch_file, sha256_of
+from brainggm.datasets._cache import RemoteFile, cache_folder, fetch_file, fetch_if_quick, sha256_of
 from brainggm.exceptions import InputError
 
 N_REGIONS = 268
@@ -27,6 +28,52 @@ _NETWORK_NAMES = {
     7: "visual II",
     8: "visual association",
 }
+# BioImage Suite's codes. Its lobes count from 1 on the right and from 11 on the left.
+_LOBES = (
+    "prefrontal",
+    "motor strip",
+    "insula",
+    "parietal",
+    "temporal",
+    "occipital",
+    "limbic",
+    "cerebellum",
+    "subcortical",
+    "brainstem",
+)
+_LAST_BRODMANN_AREA = 47
+# Only areas that have one name throughout: area 7, say, is lateral here and precuneus there.
+_AREAS = {
+    1: "somatosensory",
+    4: "primary motor",
+    6: "premotor",
+    10: "anterior",
+    11: "orbital",
+    17: "primary visual",
+    20: "inferior",
+    21: "middle",
+    22: "superior",
+    23: "posterior cingulate",
+    24: "anterior cingulate",
+    30: "retrosplenial",
+    31: "posterior cingulate",
+    32: "anterior cingulate",
+    36: "parahippocampal",
+    37: "fusiform",
+    38: "pole",
+    39: "angular",
+    40: "supramarginal",
+    41: "auditory",
+    44: "opercular",
+    45: "triangular",
+    46: "dorsolateral",
+    47: "lateral orbital",
+    48: "caudate",
+    49: "putamen",
+    50: "thalamus",
+    53: "amygdala",
+    54: "hippocampus",
+}
 
 
 def _image_file(resolution: int, nitrc_id: int, sha256: str) -> RemoteFile:
@@ -44,6 +91,14 @@ NETWORKS = RemoteFile(
     "364cd47a0cd9f0f30dbb5584c6d301f47ff55e4bbaf236a420212c6b18764147",
     (f"{_MIRROR}/shen_268/shen_268_parcellation_networklabels.csv",),
 )
+ANATOMY = RemoteFile(
+    "shen_268/shen.json",
+    "f1246b3dceb545d628da2d7568ce9391594aee60d5e3d5927cca2519e923a0f9",
+    (
+        "https://raw.githubusercontent.com/bioimagesuiteweb/bisweb/"
+        "0325420389c7cf8e7e844b8633ca0ed0a1b17ff9/web/images/shen.json",
+    ),
+)
 
 
 def fetch_shen_image(resolution: int = 1, data_dir: str | os.PathLike[str] | None = None) -> Path:
@@ -53,9 +108,10 @@ def fetch_shen_image(resolution: int = 1, data_dir: str | os.PathLike[str] | Non
     return fetch_file(IMAGES[resolution], cache_folder(data_dir))
 
 
-def fetch_shen_networks(data_dir: str | os.PathLike[str] | None = None) -> Path:
-    """Return the path of the network table, downloading it if need be."""
-    return fetch_file(NETWORKS, cache_folder(data_dir))
+def fetch_shen_tables(data_dir: str | os.PathLike[str] | None = None) -> None:
+    """Put the networks beside the image, and the anatomy too if it can be had."""
+    fetch_file(NETWORKS, cache_folder(data_dir))
+    fetch_if_quick(ANATOMY, cache_folder(data_dir))
 
 
 def is_published_shen(path: Path) -> bool:
@@ -65,11 +121,30 @@ def is_published_shen(path: Path) -> bool:
 
 def shen_networks_beside(image: Path) -> dict[int, str] | None:
     """Read each region's network from the published table, if it lies beside the image."""
-    path = image.with_name(Path(NETWORKS.name).name)
-    if not path.is_file() or sha256_of(path) != NETWORKS.sha256:
+    if not (text := _text_beside(image, NETWORKS)):
         return None
-    rows = (line.split(",") for line in path.read_text().split()[1:])
+    rows = (line.split(",") for line in text.split()[1:])
     return {int(region): _NETWORK_NAMES[int(network)] for region, network in rows}
+
+
+def shen_anatomy_beside(image: Path) -> list[str] | None:
+    """Read each region's lobe and area, as in "temporal, fusiform (BA37)", likewise."""
+    if not (text := _text_beside(image, ANATOMY)):
+        return None
+    return [_anatomy(node["attr"][0], node["attr"][3]) for node in json.loads(text)["rois"]]
+
+
+def _text_beside(image: Path, remote: RemoteFile) -> str | None:
+    path = image.with_name(Path(remote.name).name)
+    try:
+        return path.read_text() if sha256_of(path) == remote.sha256 else None
+    except OSError:
+        return None
+
+
+def _anatomy(lobe: int, area: int) -> str:
+    words = ", ".join(filter(None, [_LOBES[(lobe - 1) % len(_LOBES)], _AREAS.get(area)]))
+    return f"{words} (BA{area})" if 0 < area <= _LAST_BRODMANN_AREA else words
 
 
 def hemisphere(region: int) -> str:

@@ -3,9 +3,10 @@
 import hashlib
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache, partial
+from itertools import product
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -18,13 +19,17 @@ from numpy.typing import NDArray
 from brainggm._utils._limits import check_size
 from brainggm._utils._messages import listing, option, warn
 from brainggm.datasets import (
+    N_PARCELS,
     N_REGIONS,
     SHEN_CAVEAT,
     centroids,
+    fetch_schaefer_image,
+    fetch_schaefer_table,
     fetch_shen_image,
-    fetch_shen_networks,
+    fetch_shen_tables,
     is_published_shen,
     sha256_of,
+    shen_anatomy_beside,
     shen_networks_beside,
     shen_region_name,
 )
@@ -48,6 +53,15 @@ _NETWORK = (
     r".*network.*|yeo\d*|community",
 )
 _BACKGROUND = re.compile(r"background|unknown|none|empty|clear label|medial.?wall|\?+|n/a|", re.I)
+# Schaefer's 7 and 17 networks, however the name begins; Gordon's communities; CONN's networks.
+_SPELLED_NETWORK = re.compile(
+    r"(?<![A-Za-z])[LR]H_(Vis(?:Cent|Peri)?|(?:SomMot|DorsAttn|SalVentAttn|Limbic|Cont|Default)"
+    r"[A-D]?|TempPar)_\w*\d"
+    r"|^(?:\d+_)?[LR]_(Default|SMhand|SMmouth|Visual|Auditory|Salience|DorsalAttn|VentralAttn|"
+    r"FrontoParietal|CinguloOperc|CinguloParietal|MedialParietal|RetrosplenialTemporal|"
+    r"ParietoOccip)(?:_\d+)?$"
+    r"|^networks\.([^.]+)\."
+)
 _UNUSED = "The atlas is used without names and networks."
 
 
@@ -65,7 +79,12 @@ def annotations_in(bunch: Mapping[str, Any], regions: list[int]) -> Annotations:
 def annotations_beside(image: Path, regions: list[int]) -> Annotations:
     """Take them from the look-up table that has the image's name, if there is one."""
     plain = image.with_name(image.name.replace(".dlabel", ""))
-    tables = [sibling(name, suffix) for suffix in (".tsv", ".csv") for name in (image, plain)]
+    endings = [
+        "".join(letters)
+        for ending in ("tsv", "csv")
+        for letters in product(*zip(ending, ending.upper(), strict=True))
+    ]
+    tables = [sibling(name, f".{ending}") for ending in endings for name in (image, plain)]
     path = next(filter(Path.is_file, tables), None)
     if path is None:
         return {}, {}
@@ -80,6 +99,13 @@ def annotations_beside(image: Path, regions: list[int]) -> Annotations:
             return _from_table(pd.DataFrame([cells for _, cells in records]), regions, str(path))
     warn("atlas_table_unreadable", f"{failures[0]} {_UNUSED}")
     return {}, {}
+
+
+def spelled_networks(names: Iterable[Any]) -> list[str | None]:
+    """Return the network that each name spells out. A single network counts as none."""
+    matches = [_SPELLED_NETWORK.search(str(name)) for name in names]
+    networks = [match[match.lastindex or 0] if match else None for match in matches]
+    return networks if len(set(networks) - {None}) > 1 else [None] * len(networks)
 
 
 def _bare(heading: Any) -> str:
@@ -186,7 +212,7 @@ def _by_region(values: Any, regions: list[int]) -> dict[int, str]:
 
 AtlasLike: TypeAlias = ImageLike | Mapping[str, Any]
 
-SHEN = "shen268"
+SHEN, SCHAEFER = "shen268", "schaefer_200"
 
 # Labels saved as scaled integers come back a little off; interpolated ones are far worse.
 _LABEL_TOLERANCE = 0.02
@@ -233,13 +259,16 @@ class AtlasDescription:
     names: list[str] | None
     networks: dict[int, str] | None
     coordinates: NDArray[np.float64] | None
+    anatomy: list[str] | None = None
+    former_names: list[str] | None = None
 
     def to_frame(self) -> pd.DataFrame:
-        """Return a row per region: region, name, network, x, y, z."""
+        """Return a row per region: region, name, network, x, y, z, any anatomy or former_name."""
         networks = [(self.networks or {}).get(region) for region in self.regions.tolist()]
         table = pd.DataFrame({"region": self.regions, "name": self.names, "network": networks})
         table[["x", "y", "z"]] = np.nan if self.coordinates is None else self.coordinates
-        return table
+        known = {"anatomy": self.anatomy, "former_name": self.former_names}
+        return table.assign(**{column: values for column, values in known.items() if values})
 
 
 @dataclass(frozen=True, eq=False)
@@ -281,21 +310,28 @@ def load_atlas(atlas: AtlasLike) -> Atlas:
         parcellation = _parcellate_file(path, tuple(sha256_of(f) for f in files if f.exists()))
     is_shen = path is not None and is_published_shen(path)
     name = "Shen-268" if is_shen else path.name if path else "label image"
+    name = "Schaefer-200" if _keyword(atlas) == SCHAEFER else name
     return Atlas(parcellation, name, path, is_shen)
 
 
 def describe_atlas(atlas: AtlasLike) -> AtlasDescription:
     """Gather an atlas's names, networks and coordinates, and fingerprint it."""
     loaded = load_atlas(atlas)
-    if is_shen_keyword(atlas):
-        fetch_shen_networks()
     regions = loaded.parcellation.regions.tolist()
+    if _keyword(atlas) == SHEN:
+        fetch_shen_tables()
+    elif _keyword(atlas) == SCHAEFER:
+        table = fetch_schaefer_table()
+        atlas = {"lut": table, "former_names": table.pop("former_name").tolist()}
     names, networks = _annotations(atlas, loaded)
     if isinstance(loaded.parcellation, SurfaceParcellation):
         names = names or loaded.parcellation.names
     names_in_order = [names.get(region, str(region)) for region in regions] if names else None
     networks = {region: networks[region] for region in regions if region in networks}
     contents = repr((loaded.parcellation.digest, names_in_order, networks))
+    if names_in_order and not networks:
+        spelled = zip(regions, spelled_networks(names_in_order), strict=True)
+        networks = {region: network for region, network in spelled if network}
     return AtlasDescription(
         name=loaded.name,
         fingerprint=hashlib.sha256(contents.encode()).hexdigest(),
@@ -305,13 +341,15 @@ def describe_atlas(atlas: AtlasLike) -> AtlasDescription:
         names=names_in_order,
         networks=networks or None,
         coordinates=_mni_coordinates(loaded),
+        anatomy=shen_anatomy_beside(loaded.path) if loaded.is_shen and loaded.path else None,
+        former_names=atlas.get("former_names") if isinstance(atlas, Mapping) else None,
     )
 
 
 def atlas_regions(atlas: AtlasLike) -> NDArray[np.int64]:
-    """Return an atlas's label values. Those of Shen-268 need no download."""
-    if is_shen_keyword(atlas):
-        return np.arange(1, N_REGIONS + 1)
+    """Return an atlas's label values. Those of a named atlas need no download."""
+    if keyword := _keyword(atlas):
+        return np.arange(1, (N_REGIONS if keyword == SHEN else N_PARCELS) + 1)
     return load_atlas(atlas).parcellation.regions.copy()
 
 
@@ -324,9 +362,10 @@ def is_surface_atlas(atlas: Any) -> bool:
     return isinstance(maps, Cifti2Image)
 
 
-def is_shen_keyword(atlas: Any) -> bool:
-    """Tell whether an atlas option is the word that asks for Shen-268."""
-    return isinstance(atlas, str) and atlas.lower().replace("-", "").replace("_", "") == SHEN
+def _keyword(atlas: Any) -> str | None:
+    """Return the atlas that an option asks for by name, in any case and with any hyphens."""
+    spelled = re.sub("[-_]", "", atlas.lower()) if isinstance(atlas, str) else None
+    return next((name for name in (SHEN, SCHAEFER) if _bare(name) == spelled), None)
 
 
 def _mni_coordinates(atlas: Atlas) -> NDArray[np.float64] | None:
@@ -350,15 +389,15 @@ def _annotations(atlas: AtlasLike, loaded: Atlas) -> Annotations:
 
 
 def _maps_of(atlas: AtlasLike) -> ImageLike:
-    if is_shen_keyword(atlas):
-        return fetch_shen_image()
+    if keyword := _keyword(atlas):
+        return fetch_shen_image() if keyword == SHEN else fetch_schaefer_image()
     if isinstance(atlas, Mapping):
         if "maps" not in atlas:
             raise InputError(f"The atlas has no 'maps' entry; it has {', '.join(map(str, atlas))}.")
         return atlas["maps"]
     if isinstance(atlas, str) and not Path(atlas).suffix:
         raise MissingFileError(
-            f"{option('atlas')} must be {SHEN!r} or a label image; got {atlas!r}."
+            f"{option('atlas')} must be {SHEN!r}, {SCHAEFER!r} or a label image; got {atlas!r}."
         )
     return atlas
 

@@ -24,12 +24,11 @@ from ._null_and_path import (
     plot_null_distribution as plot_null_distribution,
     plot_threshold_path as plot_threshold_path,
 )
-from ._pairs import Pairs as Pairs, as_pairs as as_pairs
+from ._pairs import Pairs as Pairs, as_pairs as as_pairs, look_up as look_up
 from ._pvalues import plot_cohort_pvalues as plot_cohort_pvalues
 from ._regions import (
     Networks as Networks,
     coordinates_of as coordinates_of,
-    look_up as look_up,
     networks_of as networks_of,
 )
 from ._scores import plot_change_scores as plot_change_scores, plot_motion as plot_motion

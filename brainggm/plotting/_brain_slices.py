@@ -15,9 +15,9 @@ from matplotlib.colors import ListedColormap, Normalize
 from numpy.typing import NDArray
 
 from brainggm.exceptions import InputError
+from brainggm.extraction import look_up
 from brainggm.plotting import _canvas
 from brainggm.plotting._canvas import ORANGE, PALE, SEQUENTIAL
-from brainggm.plotting._regions import look_up
 
 _N_SLICES = 6
 # nilearn leaves zeros transparent, so that a region's value is never painted as exactly zero.

@@ -10,6 +10,7 @@ from scipy import sparse
 
 from brainggm._utils._checks import check_probability
 from brainggm.exceptions import InputError
+from brainggm.extraction import look_up
 from brainggm.inference import (
     ConnectivityResult,
     ContainmentResult,
@@ -17,7 +18,6 @@ from brainggm.inference import (
     GraphTestResult,
 )
 from brainggm.plotting._canvas import plain
-from brainggm.plotting._regions import look_up
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -2,6 +2,7 @@
 
 import gzip
 import hashlib
+import json
 import socket
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -15,8 +16,16 @@ import pooch
 import pytest
 from nilearn.maskers import NiftiLabelsMasker
 
-from brainggm.datasets import _fetchers, _shen, fetch_atlas_shen_268, fetch_song
-from brainggm.datasets._cache import RemoteFile, cache_folder, fetch_file
+from brainggm.datasets import (
+    _cache,
+    _fetchers,
+    _schaefer,
+    _shen,
+    fetch_atlas_schaefer_200,
+    fetch_atlas_shen_268,
+    fetch_song,
+)
+from brainggm.datasets._cache import RemoteFile, cache_folder, fetch_file, fetch_if_quick
 from brainggm.exceptions import DataWarning, DownloadError, InputError
 
 CONTENT = bytes(range(256)) * 400
@@ -149,7 +158,21 @@ def test_where_the_cache_is(monkeypatch, tmp_path):
     assert cache_folder(None) == pooch.os_cache("brainggm")
 
 
-def test_the_atlas_fetcher_from_an_empty_cache(server, tmp_path, monkeypatch):
+def test_an_optional_file_is_tried_once_and_not_waited_for(server, tmp_path, monkeypatch):
+    for _ in range(2):
+        fetch_if_quick(remote(f"{server.address}/absent"), tmp_path)
+    assert server.requests == ["/absent"]
+
+    released = threading.Event()
+    server.midway = lambda: released.wait(30)
+    monkeypatch.setattr(_cache, "_PATIENCE_SECONDS", 0.05)
+    fetch_if_quick(remote(f"{server.address}/good"), tmp_path)
+    assert not (tmp_path / "set/file.bin").exists()
+    released.set()
+
+
+@pytest.mark.parametrize("has_anatomy", [True, False])
+def test_the_atlas_fetcher_from_an_empty_cache(server, tmp_path, monkeypatch, has_anatomy):
     labels = np.arange(269, dtype=np.float32).reshape(-1, 1, 1).repeat(2, axis=1).repeat(2, axis=2)
     image = gzip.compress(nibabel.Nifti1Image(labels, np.eye(4)).to_bytes())
     table = "\r".join(["Node,Network", *(f"{k},{k % 8 + 1}" for k in range(1, 269))]).encode()
@@ -158,8 +181,18 @@ def test_the_atlas_fetcher_from_an_empty_cache(server, tmp_path, monkeypatch):
     networks = remote(f"{server.address}/table", name=_shen.NETWORKS.name, content=table)
     monkeypatch.setattr(_shen, "IMAGES", {2: maps})
     monkeypatch.setattr(_shen, "NETWORKS", networks)
+    codes = [(5, 37), (14, 7), (19, 50), (17, 0), (8, 57)] + [(1, 9)] * 263
+    nodes = json.dumps({"rois": [{"attr": [lobe, 0, 0, area, 0]} for lobe, area in codes]}).encode()
+    server.files |= {"/nodes": nodes} if has_anatomy else {}
+    anatomy = remote(f"{server.address}/nodes", name=_shen.ANATOMY.name, content=nodes)
+    monkeypatch.setattr(_shen, "ANATOMY", anatomy)
 
     atlas = fetch_atlas_shen_268(2, tmp_path)
+    if has_anatomy:
+        words = ["temporal, fusiform (BA37)", "parietal (BA7)", "subcortical, thalamus", "limbic"]
+        assert atlas.anatomy[:5] == [*words, "cerebellum"]
+    else:
+        assert atlas.anatomy is None
     assert Path(atlas.maps) == tmp_path / "shen_268/shen_2mm_268_parcellation.nii.gz"
     assert atlas.labels[:2] == ["Background", "R1"]
     assert atlas.networks[:2] == ["frontoparietal", "default mode"]
@@ -206,11 +239,34 @@ def test_bad_requests_are_refused_before_any_download(tmp_path, call, words):
 def test_pinned_checksums_and_addresses_are_those_on_record(real_data):
     origins = pd.read_csv(real_data / "origins.tsv", sep="\t", index_col="file")
     pinned = [*_shen.IMAGES.values(), _shen.NETWORKS, *_fetchers._song_files().values()]
-    assert len(pinned) == 3 + 8 * 7
+    pinned += [_shen.ANATOMY, _schaefer.IMAGE, _schaefer.TABLE]
+    assert len(pinned) == 6 + 8 * 7
     for file in pinned:
         sha256, *address = origins.loc[file.name]
         assert file.sha256 == sha256
         assert file.urls[0] == "/".join(["https://raw.githubusercontent.com", *address])
+
+
+def test_schaefers_parcels_have_todays_names(real_data):
+    before = snapshot(real_data)
+    atlas = fetch_atlas_schaefer_200()
+    assert snapshot(real_data) == before
+    assert len(set(atlas.labels)) == 201
+    assert len(set(atlas.networks)) == 7
+    assert atlas.former_names[78] == "7Networks_LH_Default_Temp_6"
+    # Centroids from the authors' table of the renamed parcels, within rounding and a voxel.
+    published = {
+        "LH_Cont_OFC_1": (-32, 42, -13),
+        "LH_Cont_PFCl_5": (-43, 6, 43),
+        "LH_Default_Par_1": (-48, -57, 18),
+        "LH_Default_Par_4": (-46, -66, 38),
+        "RH_SalVentAttn_FrOperIns_3": (36, 24, 5),
+        "RH_Default_PFCdPFCm_7": (23, 24, 53),
+        "RH_Default_pCunPCC_1": (12, -55, 15),
+    }
+    for name, centre in published.items():
+        found = atlas.coordinates[atlas.labels.index(f"7Networks_{name}") - 1]
+        assert found == pytest.approx(centre, abs=2.5)
 
 
 def test_the_real_files_are_found_and_nothing_is_written(real_data):

@@ -89,7 +89,7 @@ def test_every_way_to_give_an_atlas(tmp_path):
         (nibabel.Nifti1Image(label_volume(), from_matvec(np.eye(3), [500, 0, 0])), "no overlap"),
         (nibabel.Nifti1Image(np.arange(30.0**3).reshape(30, 30, 30), AFFINE), "above the limit"),
         (Bunch(labels=["a"]), "no 'maps'"),
-        ("schaefer", "must be 'shen268' or a label image"),
+        ("schaefer", "must be 'shen268', 'schaefer_200' or a label image"),
         (3, "path or a nibabel image"),
     ],
 )

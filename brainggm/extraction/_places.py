@@ -1,0 +1,332 @@
+"""From a result's regions back to the brain: their names, and their values as an image."""
+
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any, TypeAlias
+
+import nibabel
+import numpy as np
+import pandas as pd
+from nibabel.cifti2 import BrainModelAxis, Cifti2Image, ScalarAxis
+from numpy.typing import NDArray
+
+from brainggm._utils._checks import check_choice
+from brainggm._utils._messages import listing
+from brainggm.exceptions import InputError
+from brainggm.extraction._atlas import (
+    AtlasDescription,
+    AtlasLike,
+    Parcellation,
+    describe_atlas,
+    load_atlas,
+    spelled_networks,
+)
+from brainggm.extraction._surfaces import SurfaceParcellation
+
+Geometry: TypeAlias = Mapping[str, NDArray[Any]]
+
+PVALUES = ("pvalue", "pvalue_uncorrected", "qvalue")
+
+_COLUMNS = ["region", "name", "network", "x", "y", "z"]
+_SCHAEFER_PREFIX = re.compile(r"^(?:[lr]h[._])?1?7Networks_(?=[LR]H_)")
+_CONN_CENTRE = r"^networks\..*\((-?\d+), ?(-?\d+), ?(-?\d+)\)\s*$"
+
+
+def describe_regions(
+    regions: Iterable[Any], atlas: Any = None, *, dropped: Iterable[Any] = ()
+) -> pd.DataFrame:
+    """Say what each region is called, which network it belongs to, and where it lies.
+
+    Parameters
+    ----------
+    regions : array-like
+        Region ids, such as a result's ``regions``: the atlas's label values, its names, or the
+        positions of unlabelled columns, counting from 0.
+    atlas : str, path-like, image, Bunch, pandas.DataFrame or CohortResult, optional
+        Anything that :func:`extract_timeseries` accepts, a table with the column ``region`` and
+        any of those returned, or a cohort run. Without one, or if the ids are not this atlas's,
+        only what they spell out is known.
+    dropped : array-like, optional
+        Further ids of the same series, which help to tell positions from label values.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row per id: ``region``, ``name``, ``network``, and the MNI coordinates ``x``, ``y`` and
+        ``z``. The name is the id itself if there is no other, and what is unknown is NaN.
+        Networks that Schaefer's, Gordon's and CONN's names spell out need no atlas.
+
+    Examples
+    --------
+    >>> describe_regions(["LH_Vis_1", "RH_Default_Par_2"])["network"].tolist()
+    ['Vis', 'Default']
+    """
+    ids = pd.Index(list(regions))
+    known = atlas_table(atlas)
+    table = None if known is None else _rows_of(known, ids, dropped)
+    if table is None:
+        table = _completed(pd.DataFrame({"region": ids}))
+    return table.assign(region=ids, name=full_names(table))[_COLUMNS]
+
+
+def look_up(atlas: Any, regions: Iterable[Any], dropped: Iterable[Any] = ()) -> pd.DataFrame:
+    """Return the atlas's own row for each region, and refuse an atlas that lacks some."""
+    ids, table = pd.Index(list(regions)), atlas_table(atlas)
+    if table is None:
+        return describe_regions(ids)
+    if (rows := _rows_of(table, ids, dropped)) is not None:
+        return rows
+    everything = {*map(str, ids), *map(str, dropped)}
+    unknown = everything - set(table["region"].astype(str))
+    unknown = {name for name in unknown if short_name(name) not in _keys(table["name"])} or unknown
+    raise InputError(
+        f"The atlas has {len(table)} regions ({listing(table['region'], 3)}), and lacks "
+        f"{listing(sorted(unknown), 5)} of the {len(everything)} to be drawn. Pass the atlas that "
+        "the series came from, or give the series its label values as region ids.",
+        code="regions_of_other_atlas",
+    )
+
+
+def atlas_table(atlas: Any) -> pd.DataFrame | None:
+    """Return a row per atlas region, with every column of ``_COLUMNS``, filled or not."""
+    if is_cohort(atlas):
+        atlas = atlas.atlas
+    if atlas is None:
+        return None
+    if not isinstance(atlas, pd.DataFrame):
+        return (atlas if isinstance(atlas, AtlasDescription) else describe_atlas(atlas)).to_frame()
+    if "region" not in atlas and "index" in atlas:  # A BIDS or nilearn look-up table.
+        atlas = atlas[atlas["index"] != 0].rename(columns={"index": "region"})
+    if "region" not in atlas or atlas["region"].duplicated().any():
+        raise InputError(
+            "An atlas table needs a column 'region' that lists each id once, and may have name, "
+            f"network, x, y and z; got the columns {listing(atlas.columns)}."
+        )
+    return _completed(atlas)
+
+
+def full_names(table: pd.DataFrame) -> list[str]:
+    """Name the rows of an atlas table for a reader, with their anatomy where it is known."""
+    rows = table.reindex(columns=["region", "name", "anatomy"]).astype(object).to_numpy()
+    return [
+        str(region if pd.isna(name) else name) + ("" if pd.isna(anatomy) else f" {anatomy}")
+        for region, name, anatomy in rows
+    ]
+
+
+def short_name(name: Any) -> str:
+    """Leave out the count of networks that some producers put before Schaefer's names."""
+    return _SCHAEFER_PREFIX.sub("", str(name))
+
+
+def is_cohort(source: Any) -> bool:
+    """Tell a cohort run, which belongs to a later layer, by the atlas that it keeps."""
+    return hasattr(source, "atlas") and not isinstance(source, Mapping | pd.DataFrame | pd.Series)
+
+
+def _completed(table: pd.DataFrame) -> pd.DataFrame:
+    """Add the missing columns, filled with what the names spell out."""
+    extras = [column for column in ("anatomy", "former_name") if column in table]
+    table = table.reindex(columns=_COLUMNS + extras).reset_index(drop=True)
+    names = pd.Series(full_names(table[["region", "name"]]), dtype=object)
+    if table["network"].isna().all():
+        table["network"] = spelled_networks(names)
+    if table["x"].isna().all():
+        table[["x", "y", "z"]] = names.str.extract(_CONN_CENTRE).to_numpy(np.float64)
+    return table
+
+
+def _keys(values: Iterable[Any]) -> pd.Index:
+    return pd.Index([short_name(value) for value in values], dtype=object)
+
+
+def _rows_of(table: pd.DataFrame, ids: pd.Index, dropped: Iterable[Any]) -> pd.DataFrame | None:
+    """Match all ids by one key. Releases of an atlas give one name to different parcels."""
+    wanted = _keys(ids)
+    everything = {*wanted, *_keys(dropped)}
+    for column in table.columns.intersection(["region", "name", "former_name"]):
+        known = _keys(table[column])
+        if known.is_unique and everything <= set(known):
+            return table.iloc[known.get_indexer(wanted)].reset_index(drop=True)
+    # Positions may lack a region that was dead in everyone, but they must reach both ends.
+    if {"0", str(len(table) - 1)} <= everything <= set(map(str, range(len(table)))):
+        return table.iloc[wanted.astype(int)].reset_index(drop=True)
+    return None
+
+
+def atlas_geometry(atlas: AtlasLike) -> dict[str, NDArray[Any]]:
+    """Put which label lies where into a few small arrays, for a cohort to keep with its results."""
+    parcellation = load_atlas(atlas).parcellation
+    if isinstance(parcellation, SurfaceParcellation):
+        places = parcellation.places
+        structures, codes = np.unique(places.name, return_inverse=True)
+        return {
+            "regions": parcellation.regions,
+            "columns": parcellation.columns.astype(np.int32),
+            "structures": structures.astype(str),
+            "n_vertices": np.array([places.nvertices.get(name, 0) for name in structures]),
+            "structure": codes.astype(np.uint8),
+            "vertex": places.vertex.astype(np.int32),
+            "voxel": places.voxel.astype(np.int16),
+            "shape": np.array(places.volume_shape or (), int),
+            "affine": np.eye(4) if places.affine is None else places.affine,
+        }
+    values = parcellation.volume.ravel(order="F")
+    starts = np.concatenate([[0], np.flatnonzero(values[1:] != values[:-1]) + 1])
+    return {
+        "regions": parcellation.regions,
+        "values": values[starts],
+        "lengths": np.diff(starts, append=len(values)).astype(np.int32),
+        "shape": np.array(parcellation.volume.shape),
+        "affine": parcellation.affine,
+    }
+
+
+def parcellation_of(atlas: Any) -> Parcellation | SurfaceParcellation | None:
+    """Return the labels of an atlas or of a cohort's; None if there is only a table of it."""
+    if is_cohort(atlas):
+        geometry = getattr(atlas, "atlas_geometry", None)
+        return _unpacked(geometry) if geometry else None
+    if atlas is None or isinstance(atlas, pd.DataFrame):
+        return None
+    return load_atlas(atlas).parcellation
+
+
+def _unpacked(geometry: Geometry) -> Parcellation | SurfaceParcellation:
+    regions, shape = geometry["regions"], tuple(geometry["shape"].tolist())
+    if "lengths" in geometry:
+        volume = np.repeat(geometry["values"], geometry["lengths"]).reshape(shape, order="F")
+        return Parcellation(volume, geometry["affine"], regions)
+    meshes = zip(geometry["structures"].tolist(), geometry["n_vertices"].tolist(), strict=True)
+    places = BrainModelAxis(
+        geometry["structures"][geometry["structure"]],
+        geometry["voxel"],
+        geometry["vertex"],
+        geometry["affine"] if shape else None,
+        shape or None,
+        {structure: count for structure, count in meshes if count},
+    )
+    return SurfaceParcellation(places, geometry["columns"].astype(np.intp), regions, {})
+
+
+def region_image(
+    result: Any,
+    atlas: Any = None,
+    *,
+    column: str = "size",
+    significant_only: bool = False,
+    target: str | None = None,
+) -> nibabel.Nifti1Image | Cifti2Image:
+    """Paint each region of an atlas with its value, as an image that any viewer opens.
+
+    Parameters
+    ----------
+    result : ChangeResult, CohortResult, pandas.DataFrame, pandas.Series or array-like
+        The outcome of a test across subjects or of a cohort run; a table with the column
+        ``region``; a Series or a mapping by region id; or one value per atlas region, in order.
+    atlas : str, path-like, image, Bunch or CohortResult, optional
+        The label image, in any form that :func:`extract_timeseries` accepts. A cohort run brings
+        its own.
+    column : str, default="size"
+        Which column of ``by_region``, or of the table, to paint.
+    significant_only : bool, default=False
+        Leave the regions whose family-wise p-value exceeds the test's level as background.
+    target : str, optional
+        Which target phase of a cohort; needed if there are several.
+
+    Returns
+    -------
+    nibabel.Nifti1Image or nibabel.Cifti2Image
+        On the atlas's own grid; for a surface atlas, to be saved as ``.dscalar.nii``. The
+        background is 0, but 1 in a map of p- or q-values, and a region without a value is NaN.
+        Three or more groups give a volume for each in ``by_group``, in that order.
+
+    Examples
+    --------
+    >>> region_image(result, "shen268").to_filename("size.nii.gz")  # doctest: +SKIP
+    """
+    if atlas is None and is_cohort(result):
+        atlas = result
+    parcellation, known = parcellation_of(atlas), atlas_table(atlas)
+    if parcellation is None:
+        raise InputError(
+            "An image needs the atlas's label image. Pass it as atlas, as in atlas='shen268'.",
+            code="no_label_image",
+        )
+    test = chosen_test(result, target)
+    tests = getattr(test, "by_group", None) or {None: test}
+    paint = np.full((len(tests), len(parcellation.regions) + 1), np.nan, np.float32)
+    paint[:, 0] = background = float(column in PVALUES)
+    for row, one in zip(paint, tests.values(), strict=True):
+        table = region_values(one, column)
+        if significant_only:
+            if not hasattr(one, "by_region"):
+                raise InputError("significant_only needs the outcome of a test, with its level.")
+            table.loc[table["pvalue"] > level_of(one), "value"] = background
+        labels = look_up(known, table.index)["region"]
+        row[np.searchsorted(parcellation.regions, labels) + 1] = table["value"]
+    if isinstance(parcellation, SurfaceParcellation):
+        names = [column if group is None else f"{column}, {group}" for group in tests]
+        axes = ScalarAxis(names), parcellation.places
+        surface = Cifti2Image(paint[:, parcellation.columns + 1], axes)
+        surface.nifti_header.set_intent("ConnDenseScalar", name="ConnDenseScalar")
+        return surface
+    volumes = (paint.T if len(paint) > 1 else paint[0])[parcellation.volume]
+    image = nibabel.Nifti1Image(volumes, parcellation.affine)
+    space = "mni" if known is not None and known["x"].notna().all() else "aligned"
+    image.set_sform(parcellation.affine, space)
+    image.header.set_xyzt_units("mm")
+    image.header["descrip"] = f"brainggm: {column} by region".encode()[:80]
+    return image
+
+
+def chosen_test(result: Any, target: str | None) -> Any:
+    """Take a cohort's test across subjects. Anything else stands for itself."""
+    if not is_cohort(result):
+        if target not in (None, getattr(result, "target", target)):
+            raise InputError(f"This result is for the target {result.target}, not {target}.")
+        return result
+    if not result.change:
+        raise InputError("This cohort has no change test. Its conclusion says why.")
+    if target is None and len(result.change) > 1:
+        raise InputError(
+            f"The cohort has the targets {listing(result.change)}. Choose one with target."
+        )
+    target = next(iter(result.change)) if target is None else target
+    check_choice("target", target, list(result.change))
+    return result.change[target]
+
+
+def level_of(test: Any) -> float:
+    """Return the level at which a test was judged; a result of 0.2.0 has only its alpha."""
+    return float(getattr(test, "level", None) or test.alpha)
+
+
+def region_values(source: Any, column: str) -> pd.DataFrame:
+    """Return a ``value`` and any family-wise ``pvalue``, indexed by region id."""
+    if hasattr(source, "null_distribution"):
+        source = getattr(source, "by_region", None)
+        if source is None or source.empty:
+            raise InputError(
+                "This result has no test by region. change_test and association_test give one, "
+                "and results that release 0.2.0 stored get it when the cohort is run again.",
+                code="no_test_by_region",
+            )
+    if isinstance(source, pd.DataFrame):
+        if "region" not in source:
+            raise InputError(f"The table needs a column 'region'; got {listing(source.columns)}.")
+        numbers = source.set_index("region").select_dtypes("number")
+        check_choice("column", column, list(numbers))
+        table = numbers.reindex(columns=["pvalue"]).assign(value=numbers[column]).astype(float)
+    else:
+        try:
+            table = pd.DataFrame({"value": pd.Series(source, dtype=float), "pvalue": np.nan})
+        except (TypeError, ValueError) as error:
+            raise InputError(
+                "Expected the outcome of a test or one number per region; got "
+                f"{type(source).__name__}{getattr(source, 'shape', '')}."
+            ) from error
+    if table.index.has_duplicates:
+        repeated = table.index[table.index.duplicated()].unique()
+        raise InputError(f"There are several values for region {listing(repeated)}. Keep one.")
+    return table
