@@ -8,6 +8,7 @@ from typing import Any
 from brainggm._store._text_files import file_labels
 from brainggm.cohort._failures import attempt, collect_warnings
 from brainggm.cohort._fingerprints import make_recipe
+from brainggm.cohort._orientation import check_orientation
 from brainggm.cohort._phases import PhaseLoader
 from brainggm.cohort._regions import (
     RegionChoice,
@@ -64,6 +65,7 @@ def make_plan(source: Any, settings: CohortSettings, participants: Any) -> Plan:
     if settings.atlas is not None or count_inputs(found.values())["nifti"]:
         with collect_warnings(messages):
             atlas = describe_atlas(settings._image_atlas)
+    check_orientation((r for runs in found.values() for p in runs.values() for r in p), settings)
     lists = filter(is_list, settings.regions + settings.exclude_regions)
     named = _files_among(atlas and atlas.path, settings.participants_file, *lists)
     with collect_warnings(messages):

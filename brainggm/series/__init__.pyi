@@ -3,6 +3,7 @@ from ._coercion import (
     as_series as as_series,
     lend_ids as lend_ids,
     match_phases as match_phases,
+    refuse_transposed as refuse_transposed,
 )
 from ._headings import (
     GROUP_HEADINGS as GROUP_HEADINGS,
@@ -25,7 +26,12 @@ from ._scaling import (
 from ._transposition import (
     FEWEST_FRAMES as FEWEST_FRAMES,
     OTHER_ATLAS_SIZES as OTHER_ATLAS_SIZES,
+    RUNS_COMPARED as RUNS_COMPARED,
     SHEN_REGIONS as SHEN_REGIONS,
+    could_be_turned as could_be_turned,
+    has_levels_by_row as has_levels_by_row,
     is_smooth_along_rows as is_smooth_along_rows,
+    orientation_remedy as orientation_remedy,
+    sign_of_turning as sign_of_turning,
     transposed_hint as transposed_hint,
 )

@@ -1,7 +1,10 @@
 """From whatever a caller holds as phases to series whose regions match."""
 
-from collections.abc import Mapping, Sequence
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
+from itertools import islice
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -9,11 +12,11 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from brainggm._utils._messages import listing, warn
-from brainggm.exceptions import InputError
+from brainggm.exceptions import DataWarning, InputError
 from brainggm.series._headings import GROUP_HEADINGS, is_index_column, nuisance_columns, region_ids
 from brainggm.series._joining import check_matchable, stack_runs
 from brainggm.series._region_series import RegionSeries
-from brainggm.series._transposition import transposition_doubt
+from brainggm.series._transposition import RUNS_COMPARED, sign_of_turning, transposition_doubt
 
 RunLike: TypeAlias = ArrayLike | pd.DataFrame | RegionSeries
 SeriesLike: TypeAlias = RunLike | Sequence[RunLike]
@@ -36,6 +39,22 @@ def as_series(values: SeriesLike, name: str = "X") -> RegionSeries:
     if series.positional and (doubt := transposition_doubt(series)):
         warn("array_maybe_transposed", doubt)
     return series
+
+
+def refuse_transposed(phases: Iterable[SeriesLike]) -> None:
+    """Refuse a study's unlabelled arrays if the first few show that their rows are regions."""
+    runs = []
+    for phase in islice(phases, RUNS_COMPARED):
+        # Whatever else is amiss is said later, with the subject's name.
+        with warnings.catch_warnings(action="ignore", category=DataWarning), suppress(InputError):
+            runs.append(as_series(phase))
+    if sign := sign_of_turning([run for run in runs if run.positional], by_smoothness=False):
+        raise InputError(
+            f"The series seem to be regions x time: {sign}. Pass each one's transpose (X.T), or "
+            'read its file with orientation="regions-by-time". If rows are frames after all, name '
+            "the columns, as in RegionSeries(X, regions).",
+            code="transposed",
+        )
 
 
 def _is_matrix(item: Any) -> bool:

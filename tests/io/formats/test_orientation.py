@@ -68,6 +68,14 @@ def test_autocorrelation_on_the_wrong_axis_is_pointed_out(read):
         read(series.T)
 
 
+def test_rows_with_baselines_are_refused_and_columns_with_them_are_read(read):
+    baselines = np.random.default_rng(2).uniform(200, 600, 70)
+    with pytest.raises(InputError, match="baselines of their own.*orientation="):
+        read((noise(60, 70) + baselines).T)
+    upright = noise(80, 70) + baselines + np.linspace(0, 100, 80)[:, None]
+    assert_array_equal(read(upright).data, upright)
+
+
 @pytest.mark.parametrize("header", [NAMES, LABELS, list(range(1, 13))])
 def test_a_short_run_with_a_header_is_not_turned(read, header):
     series = read(pd.DataFrame(VALUES[:5], columns=header).to_csv(index=False))

@@ -21,7 +21,9 @@ from brainggm.series import (
     SHEN_REGIONS,
     TIME_HEADING,
     RegionSeries,
+    has_levels_by_row,
     is_smooth_along_rows,
+    orientation_remedy,
     region_ids,
 )
 
@@ -36,10 +38,7 @@ def find_orientation(grid: Grid, name: str, n_regions: int | None) -> str:
     if n_regions == n_columns != n_rows or (_counts_from_one(grid.header) and not grid.index):
         return TIME_BY_REGIONS
     shape = f"{name} has {n_rows} rows and {n_columns} columns, and does not say which are frames"
-    remedy = (
-        f"{option('orientation', TIME_BY_REGIONS)} if each row is a frame, or "
-        f"{option('orientation', REGIONS_BY_TIME)} if each row is a region"
-    )
+    remedy = orientation_remedy()
     shen = n_regions is None and SHEN_REGIONS in (n_rows, n_columns)
     if shen and n_columns > n_rows and n_columns not in OTHER_ATLAS_SIZES:
         by_row = n_rows == SHEN_REGIONS
@@ -52,7 +51,12 @@ def find_orientation(grid: Grid, name: str, n_regions: int | None) -> str:
     rows_fit_atlas = n_rows == (n_regions or SHEN_REGIONS) and n_columns >= FEWEST_FRAMES
     if n_columns > n_rows or rows_fit_atlas:
         raise InputError(f"{shape}. Pass {remedy}.")
-    if is_smooth_along_rows(grid.values):
+    if has_levels_by_row(grid.values):
+        raise InputError(
+            f"{shape}. Its rows have baselines of their own, as regions do. Pass {remedy}.",
+            code="transposed",
+        )
+    if is_smooth_along_rows([grid.values]):
         warn(
             "maybe_transposed",
             f"{shape}. The rows were taken as frames, yet the values change more smoothly along a "
