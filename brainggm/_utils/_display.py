@@ -5,10 +5,12 @@ from typing import Any
 
 import pandas as pd
 
+from brainggm._pickles import Restorable
+
 _PREVIEW_ROWS = 10
 
 
-class Displayable:
+class Displayable(Restorable):
     """Gives a result its text and HTML forms. Declare subclasses with ``repr=False``."""
 
     def _headline(self) -> dict[str, Any]:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from brainggm import diagnostics, inference
+from brainggm._pickles import Restorable
 from brainggm._store._archive import archive_bytes, read_archive
 from brainggm._store._dataset import is_dataset
 from brainggm._store._text_files import column_sidecar, tsv_bytes
@@ -29,12 +30,17 @@ from brainggm.exceptions import InputError, MissingFileError
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class StoredSubjects(Mapping[str, SubjectResult]):
+class StoredSubjects(Mapping[str, SubjectResult], Restorable):
     """Subjects' results by id. An entry is the result, or says where to read it when asked."""
 
     out_dir: Path | None
     entries: Mapping[str, StoredSubject | SubjectResult]
     summaries_in_memory: Mapping[str, Any] = field(default_factory=dict)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "output" in state:  # Release 0.1.0 held the folder itself.
+            state = state | {"out_dir": state["output"].path}
+        super().__setstate__(state)
 
     def __getitem__(self, subject: str) -> SubjectResult:
         if subject not in self.entries:
