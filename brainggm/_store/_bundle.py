@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from brainggm._store._text_files import FORMAT_VERSION, json_bytes, provenance
+from brainggm._version import __version__
 from brainggm.exceptions import InputError
 
 OUTDATED = "brainggm-outdated"
@@ -71,6 +72,14 @@ class Bundle:
         """Return the marker's content, or None if the bundle is absent or unfinished."""
         content = self.content()
         return content if content.get("Finished") else None
+
+    def other_version(self) -> str | None:
+        """Name the version of brainggm that wrote it, in its place or waiting, if not this one."""
+        for bundle in (self, self.outdated):
+            match bundle.content():
+                case {"GeneratedBy": [{"Version": version}, *_]} if version != __version__:
+                    return str(version)
+        return None
 
     def read_file(self, name: str, expected: str | None) -> bytes | None:
         """Return a file's bytes, or None if it is gone or no longer has that checksum."""

@@ -1,7 +1,8 @@
 """The one writer, and its one rule.
 
 A file is replaced or removed only if we wrote it, it is unchanged since, it is no input of this
-run, and its successor is complete. An edited file of ours is set aside. Anything else is refused.
+run, and its successor is complete. An edited file of ours is set aside, and so are the results of
+another version, which someone may have published. Anything else is refused.
 """
 
 import itertools
@@ -9,7 +10,7 @@ import os
 import shutil
 import time
 from collections.abc import Callable, Collection, Hashable, Iterable, Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, Self
 
@@ -22,7 +23,7 @@ from brainggm._store._bundle import (
     checksum,
     read_regular_file,
 )
-from brainggm._store._changes import Changer, refuse
+from brainggm._store._changes import Changer, Fate, refuse
 from brainggm._store._locks import lock_place, remove_abandoned
 from brainggm._store._text_files import printable
 from brainggm._utils._messages import listing, warn
@@ -49,7 +50,7 @@ class Writer:
         self._input_paths = inputs
         self._swept: set[Path] = set()
         self._started = time.strftime("%Y-%m-%dT%H%M%S")
-        self._moved: dict[tuple[Standing, Path], list[str]] = {}
+        self._moved: dict[tuple[str, Path], list[str]] = {}
 
     def __enter__(self) -> Self:
         if blocker := _file_among_folders(self.root):
@@ -57,10 +58,10 @@ class Writer:
         return self
 
     def __exit__(self, *_: object) -> None:
-        for (standing, place), names in self._moved.items():
+        for (why, place), names in self._moved.items():
             # Short names first: cohort.tsv says more than a long table's sidecar.
             shown = listing(sorted(names, key=len), 6)
-            announce(f"{_WHY_SET_ASIDE[standing]}, so moved to {place}: {shown}.")
+            announce(f"{why}, so moved to {place}: {shown}.")
 
     def check(self, planned: Mapping[Bundle, Collection[str]]) -> None:
         """Refuse, before work starts, if any of the bundles' planned files may not be written."""
@@ -111,7 +112,9 @@ class Writer:
             before()
 
         new = {**files, bundle.marker.name: marker}
-        self._changer(bundle).change(new, "keep" if keep_earlier else "delete", [*spared], approve)
+        version = bundle.other_version()
+        fate: Fate = "keep" if keep_earlier or version else "delete"
+        self._changer(bundle, version).change(new, fate, [*spared], approve)
 
     def withdraw(self, bundle: Bundle) -> bool:
         """Move a bundle that is about to be stale, if there is one, to wait for its successor."""
@@ -121,11 +124,15 @@ class Writer:
             self._changer(bundle).change({}, "wait")
         return present
 
-    def drop_outdated(self, bundle: Bundle, *, keep: bool = False) -> None:
-        """Delete or set aside a withdrawn bundle whose successor is another bundle."""
+    def drop_outdated(
+        self, bundle: Bundle, *, keep: bool = False, version: str | None = None
+    ) -> None:
+        """Delete a withdrawn bundle, or set it aside: if told to, or if another version made it."""
         if bundle.outdated.marker.exists():
             spare = [bundle.marker.name, *Ownership(bundle).listed]
-            self._changer(bundle).change({}, "keep" if keep else "delete", spare)
+            self._changer(bundle, version).change(
+                {}, "keep" if keep or version else "delete", spare
+            )
 
     def is_input(self, path: Path) -> bool:
         """Tell whether this run reads that very file, by whatever link or spelling."""
@@ -136,8 +143,8 @@ class Writer:
     def _inputs(self) -> set[Hashable]:
         return set(map(_identity, self._input_paths))
 
-    def _changer(self, bundle: Bundle) -> Changer:
-        return Changer(bundle, self.is_input, self._set_aside)
+    def _changer(self, bundle: Bundle, version: str | None = None) -> Changer:
+        return Changer(bundle, self.is_input, partial(self._set_aside, version=version))
 
     def _obstacles(self, bundle: Bundle, names: Iterable[str]) -> tuple[list[Path], list[Path]]:
         """List what has the bundle's names and is someone else's, and what is an input."""
@@ -163,7 +170,7 @@ class Writer:
         series = {name for name in old if read and "_timeseries." in name}
         return {name: sha for name, sha in old.items() if name in {*read, *series, *owned.spared}}
 
-    def _set_aside(self, path: Path, standing: Standing) -> None:
+    def _set_aside(self, path: Path, standing: Standing, version: str | None) -> None:
         within = Path(*(part for part in path.relative_to(self.root).parts if part != OUTDATED))
         for number in itertools.count(1):
             place = self.root / SET_ASIDE / f"{self._started}{f'-{number}' * (number > 1)}"
@@ -171,7 +178,10 @@ class Writer:
                 break
         (place / within).parent.mkdir(parents=True, exist_ok=True)
         shutil.move(path, place / within)  # A subject's folder may be a link to another disk.
-        self._moved.setdefault((standing, place), []).append(within.as_posix())
+        why = _WHY_SET_ASIDE[standing]
+        if version and standing in (Standing.UNCHANGED, Standing.UNPROVEN):
+            why = f"Made by brainggm {version}, whose results may differ from this version's"
+        self._moved.setdefault((why, place), []).append(within.as_posix())
 
 
 def announce(message: str) -> None:

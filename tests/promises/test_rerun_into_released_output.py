@@ -3,6 +3,8 @@
 The archive holds simulated images, and what 0.1.0 made of them with the ``COMMANDS`` below.
 """
 
+import shutil
+import sys
 import tarfile
 from pathlib import Path
 
@@ -11,6 +13,7 @@ from store_helpers import annotate, call, contents, hurry, set_aside
 
 from brainggm import load_cohort
 from brainggm._store._report_and_demo import write_demo_files
+from brainggm.cohort._fingerprints import package_versions
 from brainggm.exceptions import OutputWarning
 
 ARCHIVE = Path(__file__).parent / "stored" / "simulated_outputs_of_0.1.0.tar.xz"
@@ -33,17 +36,46 @@ def again(name, *flags):
     return call(*COMMANDS[name].split(), *flags, "--atlas", "atlas.nii.gz", "-j", 1, "-q")
 
 
-def test_a_cohort_keeps_what_was_or_may_have_been_edited():
+def results_in(files):
+    return {
+        name: files[name] for name in files.keys() - {"dataset_description.json", ".bidsignore"}
+    }
+
+
+def test_a_cohort_keeps_all_that_the_release_computed(capsys):
     out = Path("cohort")
     for name in ("cohort.tsv", "sub-02/sub-02_task-movie_regions.tsv"):
         annotate(out / name)
     before = contents(out)
     assert again("cohort") == 0 and load_cohort(out).versions["brainggm"] != "0.1.0"
-    kept = ["cohort.tsv", "sub-02/sub-02_task-movie_regions.tsv", "report.html", "cohort.json"]
-    kept += ["sub-01/sub-01_results.json", "sub-02/sub-02_results.json"]
-    assert set_aside(out) == {name: before[name] for name in kept}
+    assert set_aside(out) == results_in(before)
+    (place,) = (out / "brainggm-set-aside").iterdir()
+    said = " ".join(capsys.readouterr().err.split())
+    assert "Made by brainggm 0.1.0" in said and place.name in said
+    earlier = load_cohort(place)
+    assert earlier.versions["brainggm"] == "0.1.0" and earlier.subjects["01"].status == "ok"
     assert before.keys() < contents(out).keys() and not (out / "brainggm-outdated").exists()
     assert b'"FormatVersion": 1' not in (out / "dataset_description.json").read_bytes()
+
+
+@pytest.mark.parametrize("steps", [[[]], [["participant"], ["group"]]])
+def test_sealed_results_of_another_version_are_kept_once(steps, monkeypatch):
+    out = Path("cohort")
+    assert again("cohort") == 0  # A module first imported under the patch would keep it.
+    shutil.rmtree(out)
+    with monkeypatch.context() as earlier:
+        for name, module in list(sys.modules.items()):
+            if name.startswith("brainggm") and "__version__" in vars(module):
+                earlier.setattr(module, "__version__", "0.2.0")
+        package_versions.cache_clear()
+        code = again("cohort")
+    package_versions.cache_clear()
+    assert code == 0
+    before = contents(out)
+    assert [again("cohort", *step) for step in steps] == [0] * len(steps)
+    assert "report.html" in before and set_aside(out) == results_in(before)
+    assert again("cohort", "--alpha", "0.1") == 0 and set_aside(out) == results_in(before)
+    assert len(contents(out / "brainggm-set-aside")) == len(results_in(before))
 
 
 @pytest.mark.parametrize("name", ["extract", "diagnose"])

@@ -135,13 +135,14 @@ class FolderUpdate:
         # A change test that was due and gave no table has failed.
         due = {name for name in cohort.usual_names if name.endswith("_subjects.tsv")}
         poorer = bool(lost or due.intersection(earlier.get("Files", ())) - files.keys())
+        version = cohort.other_version()
         describe_dataset(self.writer)
         self.writer.write(
             cohort, content, files, keep_earlier=poorer, before=withdraw_report_if_stale
         )
         # Otherwise the earlier report waits for the new one, if that is due.
-        if poorer or not self._report_is_due:
-            self.writer.drop_outdated(report, keep=poorer)
+        if poorer or version or not self._report_is_due:
+            self.writer.drop_outdated(report, keep=poorer, version=version)
         self._withdrew, self._tabled = False, dict(stored)
         return True
 
