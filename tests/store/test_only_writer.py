@@ -9,7 +9,11 @@ import brainggm
 
 PACKAGE = Path(brainggm.__file__).parent
 # These keep to folders of their own: the download and kernel caches, and a temporary folder.
-OUTSIDE_OUTPUT_FOLDERS = ("datasets/_cache.py", "_kernels/_compiling.py", "extraction/_fmriprep.py")
+OUTSIDE_OUTPUT_FOLDERS = (
+    "datasets/_cache.py",
+    "_kernels/_compiling.py",
+    "extraction/_confounds.py",
+)
 METHODS = {
     *("write_text", "write_bytes", "touch", "mkdir", "makedirs", "unlink", "rmdir", "rmtree"),
     *("symlink_to", "hardlink_to", "to_filename", "tofile", "copyfile", "copytree", "copy2"),
