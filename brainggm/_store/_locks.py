@@ -6,16 +6,17 @@ lock therefore holds the change. A job that finds a dead holder takes both over 
 renaming, after which the former holder, were it alive after all, can move none of its files.
 """
 
+import errno
 import os
 import secrets
 import shutil
 import socket
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from typing import Self
+from typing import Any, Self, TypeVar
 
 import psutil
 
@@ -26,7 +27,11 @@ from brainggm._store._bundle import checksum
 _PATIENCE_SECONDS = 30.0
 # Preparing takes seconds, so another machine's folder of this age has been abandoned.
 _ABANDONED_SECONDS = 24 * 3600
+_PAUSES = [0.005 * 2**k for k in range(10)]  # Five seconds in all.
+_PASSING = (errno.ESTALE, errno.EBUSY)
 _PARTIAL, _LOCK = ".brainggm-partial", ".brainggm-lock"
+
+_Value = TypeVar("_Value")
 
 _owners_in_this_process: set[str] = set()
 
@@ -56,14 +61,14 @@ class Lock:
     def acquire(self) -> Iterator[Path]:
         """Wait for the lock. Meanwhile yield each dead holder's work, for the caller to finish."""
         held, seen, since = self.place / self.owner, None, time.monotonic()
-        while not self._rename_into_place(held):
+        while not patiently(self._rename_into_place, held):
             holder = self._holder()
             if holder != seen:
                 seen, since = holder, time.monotonic()
             overdue = time.monotonic() - since > _PATIENCE_SECONDS
             if holder and (overdue or _is_dead(holder)):
                 try:
-                    (self.place / holder).rename(held)
+                    patiently((self.place / holder).rename, held)
                 except FileNotFoundError:  # Another job was quicker.
                     continue
                 yield held
@@ -79,24 +84,21 @@ class Lock:
         self._leave(self.work)
 
     def _rename_into_place(self, held: Path) -> bool:
-        for attempts_left in range(50, -1, -1):
-            try:
-                self._private.rename(self.place)
+        try:
+            self._private.rename(self.place)
+        except OSError as error:
+            if os.path.exists(held):  # NFS may repeat a request, and report the repeat's failure.
                 return True
-            except OSError:
-                if held.exists():  # NFS may repeat a request, and report the repeat's failure.
-                    return True
-                if self.place.is_dir():
-                    break
-                # Either the holder has just left, or the error is not about the lock.
-                if not attempts_left:
-                    raise
-        return False
+            # These two say that the lock was held, though its holder may have left since.
+            if error.errno in (errno.EEXIST, errno.ENOTEMPTY) or os.path.isdir(self.place):
+                return False
+            raise
+        return True
 
     def _holder(self) -> str | None:
         with suppress(FileNotFoundError):
             # Sorted so, a hidden file that a file browser left comes last.
-            names = sorted(os.listdir(self.place), reverse=True)
+            names = sorted(patiently(os.listdir, self.place), reverse=True)
             if names:
                 return names[0]
             with suppress(OSError):
@@ -107,10 +109,26 @@ class Lock:
         # Out first: on NFS a folder cannot be emptied while someone has a file of it open.
         left = self.place.parent / f".{_new_owner()}{_PARTIAL}"
         with suppress(FileNotFoundError):
-            held.rename(left)
+            patiently(held.rename, left)
         with suppress(OSError):
             self.place.rmdir()
         _delete(left)
+
+
+def patiently(step: Callable[..., _Value], *arguments: Any) -> _Value:
+    """Take a step on the file system, trying again for some seconds if the refusal may pass.
+
+    Windows refuses to rename what a virus scanner has open, and NFS reports a stale handle for
+    a folder that another machine has just replaced.
+    """
+    for pause in _PAUSES:
+        try:
+            return step(*arguments)
+        except OSError as error:
+            if not isinstance(error, PermissionError) and error.errno not in _PASSING:
+                raise
+        time.sleep(pause)
+    return step(*arguments)
 
 
 def lock_place(marker: Path) -> Path:
@@ -136,7 +154,7 @@ def remove_abandoned(folder: Path) -> None:
 
 
 def _delete(path: Path) -> None:
-    if path.is_dir():
+    if os.path.isdir(path):
         shutil.rmtree(path, ignore_errors=True)
     else:
         path.unlink(missing_ok=True)
