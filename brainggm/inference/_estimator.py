@@ -13,6 +13,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from brainggm._utils._messages import warn
 from brainggm._utils._threads import single_threaded_blas
+from brainggm.exceptions import InputError
 from brainggm.inference._common._data_checks import checked_series
 from brainggm.inference._common._graph_results import GraphTestResult
 from brainggm.inference._graph._block_lengths import BlockLength
@@ -92,6 +93,8 @@ class GraphSelector(BaseEstimator):
     (6, 6)
     """
 
+    n_features_in_: int
+
     def __init__(
         self,
         *,
@@ -164,7 +167,13 @@ class GraphSelector(BaseEstimator):
             The mean Gaussian log-likelihood of a frame under ``covariance_``.
         """
         covariance = self.covariance_
-        series = checked_series(X, standardize=self.standardize)
+        series = as_series(X)
+        if series.positional and series.shape[1] != self.n_features_in_:
+            raise InputError(  # In the words that scikit-learn's checks look for.
+                f"X has {series.shape[1]} features, but GraphSelector is expecting "
+                f"{self.n_features_in_} features as input: the regions that it was fitted on."
+            )
+        series = checked_series(series, standardize=self.standardize)
         as_adjacency(self.selection_, series)  # Refuses other regions.
         if set(series.regions.tolist()) == set(self.selection_.regions.tolist()):
             series = series.select_regions(self.selection_.regions)

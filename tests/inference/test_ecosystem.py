@@ -11,6 +11,7 @@ from nilearn.connectome import ConnectivityMeasure
 from paper_formulas import zscore
 from scipy import optimize, stats
 from sklearn.model_selection import GridSearchCV
+from sklearn.utils.estimator_checks import check_estimator
 
 import brainggm
 from brainggm import GraphSelector, RegionSeries, containment_test, graph_test, select_graph
@@ -138,3 +139,9 @@ def test_a_transposed_array_gets_the_hint(recwarn):
         containment_test(RING.T, RUNS[0].T)
     brainggm.acf(smooth)
     assert not recwarn
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_the_selector_passes_scikit_learn_s_checks():
+    results = check_estimator(GraphSelector())
+    assert sum(result["status"] == "passed" for result in results) > 30
