@@ -1,6 +1,7 @@
 """CIFTI runs and atlases, whose columns are vertices of surfaces and voxels beneath them."""
 
 import hashlib
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -20,6 +21,7 @@ from brainggm.extraction._volumes import RECOPY, UNREADABLE
 
 _BLOCK_VALUES = 2**21  # 16 MB as float64: larger blocks read no faster.
 _UNASSIGNED = "???"  # Connectome Workbench's name for the background.
+_BACKGROUND = re.compile(r"^\W*$|background|medial.?wall|un(known|label|assigned)|^none$", re.I)
 _VOXEL_SLACK = 1e-3
 
 
@@ -98,6 +100,12 @@ def surface_parcellation(image: Cifti2Image, name: str) -> SurfaceParcellation:
     keys = np.nan_to_num(_read(image, name, 0))
     if (keys != np.rint(keys)).any():
         raise InputError(f"{name} has fractional labels. Resample it as labels, not as values.")
+    if (keys == 0).any() and not _BACKGROUND.search(names.get(0, "")):
+        warn(
+            "named_key_zero",
+            f"{name} calls key 0 {names[0]!r}, but 0 is the background, and is left out. If it is "
+            "a parcel, give it another key with wb_command -cifti-label-modify-keys.",
+        )
     background = [0, *(key for key, label in names.items() if label == _UNASSIGNED)]
     regions = np.setdiff1d(keys, background).astype(np.int64)
     if len(regions) == 0:

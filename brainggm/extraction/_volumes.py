@@ -24,6 +24,7 @@ from numpy.typing import NDArray
 from brainggm._utils._gzip import GZIP_ERRORS, GzipStream
 from brainggm._utils._limits import check_memory, check_size
 from brainggm.exceptions import InputError, MissingFileError
+from brainggm.io._base._cifti_files import is_cifti, load_cifti
 
 ImageLike: TypeAlias = str | os.PathLike[str] | SpatialImage | Cifti2Image
 
@@ -81,6 +82,8 @@ def _load(path: Path) -> Any:
 
 
 def _load_any(path: Path) -> Any:
+    if is_cifti(path):
+        return load_cifti(path)
     try:
         return nibabel.load(path)
     except ImageFileError:

@@ -1,5 +1,7 @@
 """CIFTI runs through a .dlabel atlas."""
 
+import tracemalloc
+
 import nibabel
 import numpy as np
 import pytest
@@ -117,3 +119,38 @@ def test_real_files_give_connectome_workbenchs_means(real_data):
     expected = nibabel.load(parcellated)
     np.testing.assert_allclose(series.data, expected.get_fdata(), atol=1e-5)
     assert describe_atlas(atlas).names == expected.header.get_axis(1).name.tolist()
+
+
+def test_zeros_in_pixdim_do_no_harm(tmp_path, capfd):
+    paths = save(dtseries(), tmp_path / "r.dtseries.nii"), save(dlabel(), tmp_path / "a.dlabel.nii")
+    start = nibabel.nifti2.header_dtype.fields["pixdim"][1]
+    for path in paths:
+        raw = path.read_bytes()
+        path.write_bytes(raw[:start] + bytes(64) + raw[start + 64 :])
+    np.testing.assert_allclose(extract_timeseries(*paths).data, plain_means(), rtol=1e-6)
+    assert not capfd.readouterr().err
+
+
+def test_a_count_that_the_file_does_not_bear_out_is_refused_before_it_is_allocated(tmp_path):
+    path = save(dlabel(), tmp_path / "a.dlabel.nii")
+    # A name gives way, so that the XML keeps its length.
+    raw = path.read_bytes().replace(b'IndexCount="40"', b'IndexCount="20000000"', 1)
+    path.write_bytes(raw.replace(b">area 99<", b">a<", 1))
+    tracemalloc.start()
+    with pytest.raises(InputError, match="claims 20,000,000 places and lists 40"):
+        extract_timeseries(dtseries(), path)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 5e7
+
+
+def test_a_parcel_with_the_background_s_key_is_pointed_out(recwarn):
+    def named(name):
+        maps, where = (dlabel().header.get_axis(axis) for axis in (0, 1))
+        table = maps.label[0] | {0: (name, (0, 0, 0, 1))}
+        return cifti2.Cifti2Image(dlabel().dataobj, (cifti2.LabelAxis(["map"], [table]), where))
+
+    extract_timeseries(dtseries(), named("Background+FreeSurfer_Defined_Medial_Wall"))
+    assert not recwarn
+    with pytest.warns(DataWarning, match="calls key 0 'L_V1'"):
+        assert extract_timeseries(dtseries(), named("L_V1")).regions.tolist() == KEYS
