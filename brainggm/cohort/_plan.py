@@ -70,7 +70,8 @@ def make_plan(source: Any, settings: CohortSettings, participants: Any) -> Plan:
     named = _files_among(atlas and atlas.path, settings.participants_file, *lists)
     with collect_warnings(messages):
         regions, excluded = spell_out(settings.regions), spell_out(settings.exclude_regions)
-    settings = replace(settings, regions=regions, exclude_regions=excluded)
+        settings = replace(settings, regions=regions, exclude_regions=excluded)
+        choice = _choose_regions(settings, atlas, found)
     return Plan(
         runs={subject: found[subject] for subject in chosen},
         found=found,
@@ -78,7 +79,7 @@ def make_plan(source: Any, settings: CohortSettings, participants: Any) -> Plan:
         folders={name: f"sub-{label}" for name, label in file_labels(found, "sub-").items()},
         settings=settings,
         atlas=atlas,
-        regions=_choose_regions(settings, atlas, found),
+        regions=choice,
         recipe=make_recipe(settings, atlas.fingerprint if atlas else None),
         warnings=messages,
     )

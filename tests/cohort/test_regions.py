@@ -4,7 +4,8 @@ import pytest
 from cohort_helpers import PUBLISHED_ONLY, chain, rewritten, run, written_at
 from image_helpers import LABELS, atlas_image
 
-from brainggm.exceptions import InputError
+from brainggm.cohort._regions import spell_out
+from brainggm.exceptions import InputError, LimitError
 
 NAMES = ["L_Vis", "R_Vis", "L_Default_1", "R_Default_1", "Motor, left", "f", "g", "h"]
 NETWORKS = ["visual I", "visual II", *["default mode"] * 2, *["motor"] * 4]
@@ -63,6 +64,63 @@ def test_without_an_atlas_terms_are_headings_or_positions():
 def test_a_file_lists_regions(tmp_path, text):
     (tmp_path / "mine.txt").write_bytes(text.encode())
     assert chosen(atlas=ATLAS, regions=tmp_path / "mine.txt") == [LABELS[0], LABELS[4]]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        '"","x"\n"1",2\n"2",5\n"3",7\n"4",12\n',
+        '"x"\n"1" 2\n"2" 5\n"3" 7\n"4" 12\n',
+        '"x"\n2\n5\n7\n12\n',
+        '"roi" "size"\n"1" 2 9\n"2" 5 9\n"3" 7 9\n"4" 12 9\n',
+        ",0\n0,2\n1,5\n2,7\n3,12\n",
+        ",roi_id\n0,2\n1,5\n2,7\n3,12\n",
+        "".join(f"{label:.18e}\n" for label in (2, 5, 7, 12)),
+        "index\tname\n2\ta\n5\tb\n7\tc\n12\td\n",
+        "2 5\n7 12\n",
+    ],
+)
+def test_lists_as_programs_write_them(tmp_path, text):
+    (path := tmp_path / "mine.csv").write_text(text)
+    assert spell_out([str(path)]) == ("2", "5", "7", "12")
+
+
+def test_names_come_before_an_index_that_counts_the_rows(tmp_path):
+    (path := tmp_path / "mine.csv").write_text("id,name\n1,f\n2,h\n")
+    assert chosen(atlas=ATLAS, regions=path) == [LABELS[5], LABELS[7]]
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("id,roi\n1,2\n2,5\n3,7\n", "numbers under id and roi"),
+        ("index,chosen\n0,2\n1,5\n2,7\n", "index may only count the rows"),
+        ("1,5\n2,7\n3,9\n", "2 columns of numbers and no heading"),
+        ("5 120\n7 88\n", "2 columns of numbers and no heading"),
+    ],
+)
+def test_row_numbers_are_never_taken_for_regions(tmp_path, text, words):
+    (path := tmp_path / "mine.csv").write_text(text)
+    with pytest.raises(InputError, match=words):
+        spell_out([str(path)])
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [("1\n" * 20_001, "limit of 20,000"), ("a," * 30_000, "20,000"), ("1-" + "9" * 5000, "18 dig")],
+    ids=["lines", "entries", "digits"],
+)
+def test_the_limits_of_a_list(tmp_path, text, words):
+    (path := tmp_path / "mine.txt").write_text(text)
+    with pytest.raises(LimitError, match=words):
+        spell_out([str(path)])
+
+
+@pytest.mark.parametrize(("term", "n_warnings"), [("5-50", 1), ("5-7", 0)])
+def test_a_range_beyond_the_regions_is_pointed_out(term, n_warnings):
+    result = run({"a": PHASES}, regions=term, **PUBLISHED_ONLY)
+    assert result.table["n_regions"][0] == 3
+    assert result.warnings["message"].str.contains("regions 0 to 7, so only").sum() == n_warnings
 
 
 def test_a_choice_equals_analysing_those_columns_and_says_what_that_means():
