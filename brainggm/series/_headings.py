@@ -16,7 +16,7 @@ GROUP_HEADINGS = ("run", "session", "subject", "participant_id", "task", "phase"
 UNNAMED_HEADING = re.compile(r"\s*|unnamed: 0(\.\d+)?|index|idx|row|rownames?|\.\.\.1")
 # Confounds as fMRIPrep, old and new, AFNI and people name them; then the design of a task.
 _NUISANCE = re.compile(
-    r"(global[ _]?(signal|mean)?|gsr?|csf([ _]?wm)?|wm|(white|gr[ae]y)[ _]?matter"
+    r"(glob(al)?[ _.]?(sig(nal)?|mean)?|gsr?|csf([ _]?wm)?|wm|(white|gr[ae]y)[ _]?matter"
     r"|(framewise[ _]?displacement|fd)(_\w+)?|rmsd|enorm|(\w*std_?|vx-wisestd|non-std)?dvars"
     r"|(trans|rot)[ _]?[xyz]|roll|pitch|yaw|motion|[a-z][ _]?comp[ _]?cor|cosine|aroma[ _a-z]+"
     r"|(motion_?|non_?steady_?state_?)?outliers?|censor(ed)?|scrub(bed|bing)?"

@@ -90,3 +90,21 @@ def test_numbers_are_not_misread(cells, words):
     table = pd.DataFrame({"subject": list("abcd"), "age": cells})
     with pytest.raises(InputError, match=words):
         subject_variables(manifest(), SETTINGS, ["age"], table, subjects=list("abcd"))
+
+
+def test_in_a_bids_table_na_is_a_label_but_no_number(tmp_path):
+    text = "participant_id\tsite\tage\nsub-01\tNA\t24\nsub-02\tEU\tNA\nsub-03\tn/a\t30\n"
+    for name, first in (("participants.tsv", "NA"), ("from_r.tsv", "?")):
+        (tmp_path / name).write_text(text)
+        found = subject_variables(manifest(), SETTINGS, ["site", "age"], tmp_path / name)
+        assert found["site"].fillna("?").tolist() == [first, "EU", "?"]
+        assert found["age"].fillna(0).tolist() == [24, 0, 30]
+
+
+def test_ids_that_do_not_match_are_named_as_the_cause():
+    table = pd.DataFrame({"participant_id": ["S01", "S02", "S03"], "age": [24, 25, 26]})
+    with pytest.raises(InputError, match="no row for subject 01.*include S01, S02, S03"):
+        subject_variables(manifest(), SETTINGS, ["age"], table)
+    table["participant_id"] = ["01", "02", "O3"]
+    unlisted = subject_variables(manifest(), SETTINGS, ["age"], table).attrs["unlisted"]
+    assert list(unlisted) == ["03"] and "include O3." in unlisted["03"]

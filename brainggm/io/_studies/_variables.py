@@ -2,22 +2,23 @@
 
 import os
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from brainggm._utils._messages import listing, option
+from brainggm._utils._tables import MISSING, match_subjects
 from brainggm.exceptions import InputError
 from brainggm.io._base._text_tables import composed
 from brainggm.io._studies._manifest import COLUMNS, manifest_records
 from brainggm.io._studies._raw_dataset import dataset_folders, pipeline_folder
 from brainggm.io._studies._records import (
-    MISSING,
     Records,
     as_number,
     letters_of,
+    missing_in,
     records_of,
     refuse_thousands,
     refuse_twins,
@@ -46,18 +47,26 @@ def read_variables(
     manifest: Path | pd.DataFrame | None,
     tables: Sequence[Path | pd.DataFrame],
 ) -> pd.DataFrame:
-    """Gather a column for each name and a row for each subject, NaN where nothing is known."""
+    """Gather a column for each name and a row for each subject, NaN where nothing is known.
+
+    ``attrs["unlisted"]`` has, by subject, the error for one whose id is not in a table.
+    """
     sources = [] if manifest is None else [manifest_records(manifest)]
     sources += [records_of(t, "The participants table", [_ID], _heading) for t in tables]
-    columns = {name: _column(name, subjects, sources) for name in names}
-    return pd.DataFrame(columns, index=pd.Index(subjects, name="subject"))
+    unlisted: dict[str, str] = {}
+    columns = {name: _column(name, subjects, sources, unlisted) for name in names}
+    table = pd.DataFrame(columns, index=pd.Index(subjects, name="subject"))
+    table.attrs["unlisted"] = unlisted
+    return table
 
 
 def _heading(heading: str) -> str:
     return _ID if letters_of(heading) in _ID_HEADINGS else heading
 
 
-def _column(name: str, subjects: Sequence[str], sources: Sequence[Records]) -> list[Any]:
+def _column(
+    name: str, subjects: Sequence[str], sources: Sequence[Records], unlisted: dict[str, str]
+) -> list[Any]:
     holding = [(records, h) for records in sources for h in _headings_like(name, records.columns)]
     if not holding:
         offered = dict.fromkeys(
@@ -71,11 +80,28 @@ def _column(name: str, subjects: Sequence[str], sources: Sequence[Records]) -> l
             f"{option('participants_file')}."
         )
     given: dict[str, dict[Any, tuple[str, str]]] = defaultdict(dict)
+    absent = set(subjects)
     for records, heading in holding:
-        for subject, number, cells in _rows_of(subjects, records):
-            if (cell := composed(cells[heading])).lower() not in MISSING:
+        rows, missing = _rows_by_id(records), missing_in(records.name)
+        matches = match_subjects(subjects, rows)
+        absent -= matches.keys()
+        cells = [(s, n, composed(row[heading])) for s in matches for n, row in rows[matches[s]]]
+        # Among numbers, NA can be no label.
+        if any(as_number(cell) is not None for _, _, cell in cells):
+            missing = MISSING
+        for subject, number, cell in cells:
+            if cell.lower() not in missing:
                 value = cell if (measure := as_number(cell)) is None else measure
                 given[subject].setdefault(value, (cell, records.where(number)))
+    spare = listing(sorted(rows.keys() - matches.values())[:5])
+    for subject in absent:
+        unlisted[subject] = (
+            f"{records.name} has no row for subject {subject}, so its {name} is unknown. "
+            + (f"Ids there that match no subject include {spare}. " if spare else "")
+            + "Correct the id or add a row, or leave the subject out."
+        )
+    if absent and len(absent) == len(subjects):
+        raise InputError(unlisted[subjects[0]])
     for subject, values in given.items():
         if len(values) > 1:
             found = " and ".join(f"{cell!r} ({where})" for cell, where in values.values())
@@ -93,27 +119,11 @@ def _headings_like(name: str, headings: Sequence[str]) -> list[str]:
     )
 
 
-def _rows_of(
-    subjects: Sequence[str], records: Records
-) -> Iterator[tuple[str, Any, dict[str, str]]]:
-    """Pair subjects with their rows, where "sub-" and, if that is unambiguous, zeros may differ."""
-    rows, spellings = defaultdict(list), defaultdict(set)
+def _rows_by_id(records: Records) -> dict[str, list[tuple[Any, dict[str, str]]]]:
+    rows = defaultdict(list)
     for number, cells in records.rows:
-        rows[label := composed(cells["subject" if "subject" in cells else _ID])].append(
-            (number, cells)
-        )
-        spellings[_bare(label)].add(label)
-    claims = pd.Series([_bare(subject) for subject in subjects]).value_counts()
-    for subject in subjects:
-        labels = [subject, subject.removeprefix("sub-"), f"sub-{subject}"]
-        if len(spellings[_bare(subject)]) == 1 == claims[_bare(subject)]:
-            labels += spellings[_bare(subject)]
-        for number, cells in next((rows[label] for label in labels if label in rows), []):
-            yield subject, number, cells
-
-
-def _bare(subject: str) -> str:
-    return subject.removeprefix("sub-").lstrip("0")
+        rows[composed(cells["subject" if "subject" in cells else _ID])].append((number, cells))
+    return rows
 
 
 def _typed(name: str, cells: dict[str, str]) -> dict[str, Any]:

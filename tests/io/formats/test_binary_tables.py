@@ -9,6 +9,7 @@ import zipfile
 import h5py
 import numpy as np
 import pytest
+import scipy.sparse
 from nibabel import cifti2
 from numpy.testing import assert_array_equal
 from producer_helpers import cell
@@ -288,3 +289,21 @@ def test_parcellated_cifti(tmp_path):
     series = read_timeseries(path)
     assert_array_equal(series.data, VALUES)
     assert (series.regions.tolist(), series.t_r) == (list("abcd"), 0.8)
+
+
+def test_a_sparse_field_or_an_empty_struct_does_not_hide_the_series(tmp_path):
+    values = np.random.default_rng(0).normal(size=(40, 5))
+    model = {"y": values, "weights": scipy.sparse.eye(4, format="csc"), "options": {}}
+    savemat(path := tmp_path / "model.mat", {"model": model})
+    for variable in ("model.y", None):
+        assert np.array_equal(read_timeseries(path, variable=variable).data, values)
+    with pytest.raises(InputError, match="4 x 4, a sparse matrix"):
+        read_timeseries(path, variable="model.weights")
+
+
+def test_the_voxels_of_spm_s_one_region_are_not_offered_as_regions(tmp_path):
+    voxels = np.random.default_rng(0).normal(size=(40, 6))
+    region = {"XYZmm": np.ones((3, 6)), "y": voxels, "u": voxels[:, :1]}
+    savemat(path := tmp_path / "VOI_a_1.mat", {"xY": region, "Y": voxels[:, :1]})
+    with pytest.raises(InputError, match="one region.*side by side"):
+        read_timeseries(path)

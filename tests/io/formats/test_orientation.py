@@ -112,3 +112,10 @@ def test_an_index_of_labels_gives_the_regions(read, corner, options):
 def test_rows_named_as_times_are_frames(read):
     times = pd.date_range("2020-01-01", periods=30, freq="2s")
     assert_array_equal(read(pd.DataFrame(VALUES, times).to_csv()).data, VALUES)
+
+
+def test_repeated_names_can_give_way_to_positions(read):
+    text = pd.DataFrame(VALUES[:, :4], columns=["a", "back", "b", "back"]).to_csv(index=False)
+    with pytest.raises(InputError, match="more than one region called back.*header=False"):
+        read(text)
+    assert_array_equal(read(text, header=False).data, VALUES[:, :4])

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.io import savemat
 
 from brainggm.exceptions import InputError
 from brainggm.extraction import Recipe, gather_nuisance
@@ -28,6 +29,11 @@ def lines(*columns, header=""):
         lines(
             np.linspace(0, 1, 20), ~KEEP * 1, header="framewise_displacement\tmotion_outlier00\n"
         ),
+        lines(~KEEP * 1, KEEP * 1, header="framewise_displacement_hash-ab12\texact_9_hash-ab12\n"),
+        lines(np.where(KEEP, "TRUE", "FALSE"), header="keep\n"),
+        lines(range(20), ~KEEP, header="\toutlier\n"),
+        lines(KEEP),
+        lines(KEEP * 1, header='"x"\n'),
         lines(*np.eye(20, dtype=int)[~KEEP]),
     ],
 )
@@ -40,6 +46,9 @@ def test_the_same_frames_however_they_are_marked(tmp_path, text):
     ("text", "words"),
     [
         (lines(~KEEP * 1), "mostly 0.*'keep'.*'outlier'"),
+        (lines(KEEP * 1, header="is_bad\n"), "unknown heading 'is_bad'.*'keep'.*'outlier'"),
+        (lines(KEEP * 1, header="not_outlier\n"), "unknown heading 'not_outlier'"),
+        (lines(KEEP * 1, header="spike_free\n"), "unknown heading 'spike_free'"),
         (lines(KEEP[1:] * 1), "has 19 rows.*each of the 20 frames"),
         (lines([4, 5, 17]), "3 rows and values like 4"),
         (lines(KEEP * 1, ~KEEP * 1), "2 columns of 0 and 1"),
@@ -49,6 +58,20 @@ def test_what_is_unclear_is_refused(tmp_path, text, words):
     (path := tmp_path / "marks.txt").write_text(text)
     with pytest.raises(InputError, match=words):
         read_censor(path, 20, "run")
+
+
+def test_xcp_d_s_marks_drop_frames_even_if_they_are_most(tmp_path):
+    (path := tmp_path / "o.tsv").write_text(
+        lines(KEEP * 1, header="framewise_displacement_hash-ab12\n")
+    )
+    assert np.flatnonzero(read_censor(path, 20, "run")).tolist() == [4, 5, 17]
+
+
+def test_a_mask_of_numpy_or_matlab(tmp_path):
+    np.save(tmp_path / "mask.npy", KEEP)
+    savemat(tmp_path / "mask.mat", {"tmask": KEEP})
+    for name in ("mask.npy", "mask.mat"):
+        assert read_censor(tmp_path / name, 20, "run").tolist() == KEEP.tolist()
 
 
 def test_in_a_1d_file_1_keeps_however_few_are_left(tmp_path):

@@ -1,6 +1,7 @@
 """From a matrix to a series: which axis is time, and the ids and frame numbers in its margins."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from brainggm._utils._messages import option, warn
+from brainggm._utils._messages import listing, option, warn
 from brainggm.exceptions import InputError
 from brainggm.io._formats._general._headings import MOMENT, REGION_NAME, are_ids, is_automatic
 from brainggm.io._formats._general._margins import drop_nuisance, split_header, split_index
@@ -136,6 +137,12 @@ def _region_ids(names: Sequence[str] | None, count: int, name: str) -> tuple[NDA
     if "" in names:
         raise InputError(
             f"{name}: region {names.index('') + 1} of {count} has no name. Name it, or remove it."
+        )
+    if repeated := [text for text, times in Counter(names).items() if times > 1]:
+        raise InputError(
+            f"{name} has more than one region called {listing(repeated)}, and regions are matched "
+            f"by name. Rename them, or pass {option('header', False)} to go by position, which "
+            "takes every column for a region."
         )
     ids = region_ids(names)
     return ids, is_automatic(ids.astype(str).tolist())

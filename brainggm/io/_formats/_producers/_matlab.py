@@ -20,7 +20,12 @@ from brainggm.io._base._bids import extension_of
 from brainggm.io._base._opening import open_input
 from brainggm.io._formats._general._layout import to_series
 from brainggm.io._formats._producers._producer import Producer
-from brainggm.io._formats._producers._variables import Variable, choose_matrix, kind_of_dtype
+from brainggm.io._formats._producers._variables import (
+    TRUTHS,
+    Variable,
+    choose_matrix,
+    kind_of_dtype,
+)
 from brainggm.io._formats._table_file import REGIONS_BY_TIME, Grid, TableFile, check_shape
 
 _HEADER_BYTES = 128
@@ -87,6 +92,7 @@ def _elements(content: memoryview, order: str) -> Iterator[tuple[int, memoryview
 _NUMERIC = re.compile(r"double|single|u?int\d+")
 _DEEPEST_NESTING = 4
 _LONGEST_NAME = 1000
+_UNREAD = "a sparse matrix or an object"
 _DAMAGE = (ValueError, TypeError, LookupError, OSError, RuntimeError, struct.error, zlib.error)
 
 
@@ -132,6 +138,11 @@ def read_grid(file: TableFile) -> Grid:
                 variables.update(_unpack(name, variable, file.path, wanted or ""))
             else:
                 variables[name] = variable
+        if not wanted and {"xY.u", "xY.XYZmm"} <= variables.keys():
+            raise InputError(
+                f"{file.path} is a VOI file of SPM, which holds one region: xY.u is its series, "
+                "and xY.y its voxels. Put every region's xY.u side by side, and save that matrix."
+            )
         return choose_matrix(variables, file.path, short if short in variables else wanted)
 
 
@@ -203,6 +214,8 @@ def _parts(values: NDArray[Any]) -> dict[str, Variable]:
 
     def describe(content: Any) -> Variable:
         part = np.asarray(content)
+        if part.dtype == object and not part.ndim:
+            return Variable(getattr(content, "shape", (1, 1)), _UNREAD, lambda: part)
         kind = "cell" if part.dtype == object else kind_of_dtype(part.dtype)
         kind = "struct" if part.dtype.names else kind
         return Variable(part.shape or (0,), kind, lambda: part, parts=lambda: _parts(part))
@@ -229,7 +242,7 @@ def _describe_node(node: Any) -> Variable:
     stored = node.attrs.get("MATLAB_class", "double")
     kind = _kind(stored.decode() if isinstance(stored, bytes) else str(stored))
     if not hasattr(node, "dtype"):
-        kind = kind if kind == "struct" else "a sparse matrix or an object"
+        kind = kind if kind == "struct" else _UNREAD
         return Variable((1, 1), kind, lambda: np.empty(0), parts=partial(_members, node))
     if "MATLAB_empty" in node.attrs:
         return Variable((0, 0), "numbers", lambda: np.empty((0, 0)))
@@ -251,7 +264,7 @@ def _describe_node(node: Any) -> Variable:
 
 
 def _kind(matlab_class: str) -> str:
-    kinds = {"char": "text", "cell": "cell", "struct": "struct"}
+    kinds = {"char": "text", "cell": "cell", "struct": "struct", "logical": TRUTHS}
     known = "numbers" if _NUMERIC.fullmatch(matlab_class) else kinds.get(matlab_class)
     return known or f"MATLAB {matlab_class}"
 

@@ -18,6 +18,7 @@ _REGION_VARIABLES = ("regions", "labels", "region_labels", "roi_labels", "roi_na
 _LONGEST_NAME_BYTES = 4096
 _READABLE = ("numbers", "text")
 _COORDINATES = 3
+TRUTHS = "true and false"
 
 
 @dataclass(frozen=True)
@@ -54,10 +55,11 @@ def choose_matrix(variables: Mapping[str, Variable], path: Path, wanted: str | N
             # These may be the regions' coordinates, beside a series in a form that is not read.
             fitting += [name for name, v in variables.items() if v.kind not in _READABLE]
         if len(fitting) > 1:
+            largest = max(fitting, key=lambda name: prod(variables[name].shape))
             raise InputError(
                 f"{path} holds several arrays that could be the series: "
                 f"{listing(f'{name} ({variables[name]})' for name in fitting)}. "
-                f"Name it, as in {option('variable', fitting[0])}."
+                f"Name it, as in {option('variable', largest)}."
             )
         if not fitting:
             raise InputError(
@@ -73,7 +75,7 @@ def choose_matrix(variables: Mapping[str, Variable], path: Path, wanted: str | N
 
 def load_matrix(variable: Variable, name: str) -> Grid:
     """Load a variable, once its header shows that it is a matrix within the limits."""
-    if variable.kind != "numbers" or variable.n_axes not in (1, 2):
+    if (variable.kind, variable.n_axes) not in (("numbers", 1), ("numbers", 2), (TRUTHS, 1)):
         raise InputError(
             f"{name} holds an array ({variable}) that is not a time x regions matrix. Save one "
             "run as a plain two-dimensional array of real numbers."
@@ -92,6 +94,8 @@ def kind_of_dtype(dtype: np.dtype[Any]) -> str:
         return "pickled objects, which are never loaded"
     if dtype.kind in "SU" and dtype.itemsize <= _LONGEST_NAME_BYTES:
         return "text"
+    if dtype.kind == "b":
+        return TRUTHS
     return "numbers" if dtype.kind in "iuf" else f"values of type {dtype}"
 
 
