@@ -30,6 +30,5 @@ from ._places import (
     parcellation_of as parcellation_of,
     region_image as region_image,
     region_values as region_values,
-    short_name as short_name,
 )
 from ._volumes import mean_image as mean_image, open_image as open_image

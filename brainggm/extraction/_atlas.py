@@ -3,7 +3,7 @@
 import hashlib
 import os
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache, partial
 from itertools import product
@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 
 from brainggm._utils._limits import check_size
 from brainggm._utils._messages import listing, option, warn
+from brainggm._utils._parcel_names import spelled_networks
 from brainggm.datasets import (
     N_PARCELS,
     N_REGIONS,
@@ -53,15 +54,6 @@ _NETWORK = (
     r".*network.*|yeo\d*|community",
 )
 _BACKGROUND = re.compile(r"background|unknown|none|empty|clear label|medial.?wall|\?+|n/a|", re.I)
-# Schaefer's 7 and 17 networks, however the name begins; Gordon's communities; CONN's networks.
-_SPELLED_NETWORK = re.compile(
-    r"(?<![A-Za-z])[LR]H_(Vis(?:Cent|Peri)?|(?:SomMot|DorsAttn|SalVentAttn|Limbic|Cont|Default)"
-    r"[A-D]?|TempPar)_\w*\d"
-    r"|^(?:\d+_)?[LR]_(Default|SMhand|SMmouth|Visual|Auditory|Salience|DorsalAttn|VentralAttn|"
-    r"FrontoParietal|CinguloOperc|CinguloParietal|MedialParietal|RetrosplenialTemporal|"
-    r"ParietoOccip)(?:_\d+)?$"
-    r"|^networks\.([^.]+)\."
-)
 _UNUSED = "The atlas is used without names and networks."
 
 
@@ -99,13 +91,6 @@ def annotations_beside(image: Path, regions: list[int]) -> Annotations:
             return _from_table(pd.DataFrame([cells for _, cells in records]), regions, str(path))
     warn("atlas_table_unreadable", f"{failures[0]} {_UNUSED}")
     return {}, {}
-
-
-def spelled_networks(names: Iterable[Any]) -> list[str | None]:
-    """Return the network that each name spells out. A single network counts as none."""
-    matches = [_SPELLED_NETWORK.search(str(name)) for name in names]
-    networks = [match[match.lastindex or 0] if match else None for match in matches]
-    return networks if len(set(networks) - {None}) > 1 else [None] * len(networks)
 
 
 def _bare(heading: Any) -> str:

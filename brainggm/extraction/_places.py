@@ -1,6 +1,5 @@
 """From a result's regions back to the brain: their names, and their values as an image."""
 
-import re
 from collections.abc import Iterable, Mapping
 from typing import Any, TypeAlias
 
@@ -12,6 +11,7 @@ from numpy.typing import NDArray
 
 from brainggm._utils._checks import check_choice
 from brainggm._utils._messages import listing
+from brainggm._utils._parcel_names import short_name, spelled_networks
 from brainggm.exceptions import InputError
 from brainggm.extraction._atlas import (
     AtlasDescription,
@@ -19,7 +19,6 @@ from brainggm.extraction._atlas import (
     Parcellation,
     describe_atlas,
     load_atlas,
-    spelled_networks,
 )
 from brainggm.extraction._surfaces import SurfaceParcellation
 
@@ -28,7 +27,6 @@ Geometry: TypeAlias = Mapping[str, NDArray[Any]]
 PVALUES = ("pvalue", "pvalue_uncorrected", "qvalue")
 
 _COLUMNS = ["region", "name", "network", "x", "y", "z"]
-_SCHAEFER_PREFIX = re.compile(r"^(?:[lr]h[._])?1?7Networks_(?=[LR]H_)")
 _CONN_CENTRE = r"^networks\..*\((-?\d+), ?(-?\d+), ?(-?\d+)\)\s*$"
 
 
@@ -112,11 +110,6 @@ def full_names(table: pd.DataFrame) -> list[str]:
         str(region if pd.isna(name) else name) + ("" if pd.isna(anatomy) else f" {anatomy}")
         for region, name, anatomy in rows
     ]
-
-
-def short_name(name: Any) -> str:
-    """Leave out the count of networks that some producers put before Schaefer's names."""
-    return _SCHAEFER_PREFIX.sub("", str(name))
 
 
 def is_cohort(source: Any) -> bool:
