@@ -147,6 +147,17 @@ def add_selection(parser: argparse.ArgumentParser) -> None:
         help=f"the column of events that holds conditions (default: {_defaults.EVENTS_COLUMN})",
     )
     add("--event-delay", type=float, metavar="SECONDS", help="haemodynamic delay of the events")
+    add(
+        "--event-gap",
+        type=float,
+        metavar="SECONDS",
+        help="longest pause between the trials of one block (default: one TR)",
+    )
+    add(
+        "--regress-evoked",
+        action="store_true",
+        help="regress out each condition's mean response (FIR) before blocks are cut",
+    )
     add("--bids-dir", metavar="FOLDER", help="raw dataset with the events and participants.tsv")
     for name, meaning in _CHOICES.items():
         add(f"--{name}", metavar="LABEL", help=meaning)

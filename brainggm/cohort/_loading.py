@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
@@ -12,21 +13,20 @@ from nibabel.spatialimages import SpatialImage
 
 from brainggm import _defaults
 from brainggm._utils._checks import check_choice, check_count
-from brainggm._utils._messages import option, warn
+from brainggm._utils._messages import listing, option, warn
 from brainggm.exceptions import InputError
 from brainggm.extraction import (
     AtlasLike,
     Recipe,
     atlas_regions,
     extract_run,
-    frame_counts,
     frames_of_run,
     gather_nuisance,
     given_t_r,
     narrow,
     plausible_t_r,
 )
-from brainggm.io import RunSource, read_censor, read_run
+from brainggm.io import RunSource, read_run
 from brainggm.series import RegionSeries, as_series, drop_dead_frames
 
 # In seconds. Far beyond any haemodynamic response; it is there to catch milliseconds.
@@ -40,12 +40,15 @@ class Preparation(Recipe):
     Fields mean what they do in ``extract_timeseries`` and ``read_timeseries``. Without an
     ``atlas``, images go through Shen-268 and tables belong to no known atlas. ``t_r`` overrides
     each run's own. A run fails if dropping frames leaves it fewer than ``min_frames``. Events
-    are taken to reach the signal after ``event_delay`` seconds.
+    are taken to reach the signal after ``event_delay`` seconds, and form one block if no more than
+    ``event_gap`` apart. ``regress_evoked`` removes their mean response.
     """
 
     t_r: float | None = None
     min_frames: int = _defaults.MIN_FRAMES
     event_delay: float | None = None
+    event_gap: float | None = None
+    regress_evoked: bool = False
     orientation: str | None = None
     header: bool | None = None
     index_column: bool | None = None
@@ -54,16 +57,16 @@ class Preparation(Recipe):
     def _check(self) -> None:
         super()._check()
         check_count(option("min_frames"), self.min_frames)
-        delay = self.event_delay or 0
-        if (
-            isinstance(delay, bool)
-            or not isinstance(delay, Real)
-            or not abs(delay) <= _LONGEST_DELAY
-        ):
-            raise InputError(
-                f"{option('event_delay')} must be a number of seconds, at most {_LONGEST_DELAY} "
-                f"either way; got {delay!r}."
-            )
+        for name, least in (("event_delay", -_LONGEST_DELAY), ("event_gap", 0)):
+            seconds = getattr(self, name) or 0
+            is_number = isinstance(seconds, Real) and not isinstance(seconds, bool)
+            if not (is_number and least <= seconds <= _LONGEST_DELAY):
+                raise InputError(
+                    f"{option(name)} must be a number of seconds from {least} to "
+                    f"{_LONGEST_DELAY}; got {seconds!r}."
+                )
+        if not isinstance(self.regress_evoked, bool):
+            raise InputError(f"regress_evoked must be True or False; got {self.regress_evoked!r}.")
         if self.orientation is not None:
             check_choice("orientation", self.orientation, _defaults.ORIENTATIONS)
         if self.t_r is not None:
@@ -95,10 +98,11 @@ def load_whole(
             t_r=t_r,
             confounds=source.confounds,
             censor=source.censor,
+            motion=source.motion,
             extent=source.extent,
             headers_only=headers_only,
         )
-        check_enough_frames(series, preparation)
+        check_enough_frames([series], preparation)
         first = (source.extent[0] if source.extent else 0) + preparation.dummy_scans
         return series, range(first, first + len(series) + series.n_dropped)
     if source.mask is not None:
@@ -161,21 +165,36 @@ def _prepare(
     if series.t_r is not None:
         series = replace(series, t_r=given_t_r(series.t_r, name).seconds)
     preparation._check_t_r(series.t_r, name, "no sidecar or manifest gives a plausible one")
-    confounds, censor = (source.confounds, source.censor) if source else (None, None)
-    if series.runs[0] != series.runs[-1] and (confounds or censor or (source and source.is_cut)):
+    confounds, *files = (source.confounds, source.censor, source.motion) if source else [None]
+    if series.runs[0] != series.runs[-1] and (confounds or any(files)):
         raise InputError(
-            f"{name} holds several runs, and confounds, censor, start, stop and events belong "
-            "to one. Give each run its own file."
+            f"{name} holds several runs, and confounds, censor and motion belong to one. Give "
+            "each run its own file."
         )
     n_frames = max(n_frames, int(series.frames.max()) + 1)
     extent = source.extent if source else None
+    if extent:
+        series = numbered_through(series, n_frames)
     window = frames_of_run(extent, preparation.dummy_scans, n_frames, name)
-    nuisance = gather_nuisance(confounds, preparation, n_frames, name)
-    if censor is not None:
-        nuisance = nuisance.censoring(read_censor(censor, n_frames, name))
+    nuisance = gather_nuisance(confounds, preparation, n_frames, name, *files)
     series = nuisance.censor(narrow(series, window, n_frames))
-    check_enough_frames(series, preparation)
+    check_enough_frames([series], preparation)
     return nuisance.remove_from(series, preparation), window
+
+
+def numbered_through(series: RegionSeries, n_frames: int) -> RegionSeries:
+    """Count the frames of a file of several runs by its rows, as start and stop do."""
+    if series.runs[0] == series.runs[-1] or (np.diff(series.frames) > 0).all():
+        return series
+    slices = series._run_slices()
+    lengths = [int(series.frames[rows.stop - 1]) + 1 for rows in slices]
+    if sum(lengths) != n_frames:
+        raise InputError(
+            f"{series.source} holds several runs, and not all of their frames, so start and stop "
+            "cannot be placed in it. Give each run its own file."
+        )
+    firsts = np.repeat(np.cumsum([0, *lengths[:-1]]), [s.stop - s.start for s in slices])
+    return replace(series, frames=series.frames + firsts)
 
 
 def _with_atlas_ids(series: RegionSeries, atlas: AtlasLike) -> RegionSeries:
@@ -190,11 +209,13 @@ def _with_atlas_ids(series: RegionSeries, atlas: AtlasLike) -> RegionSeries:
     return replace(series, regions=regions, positional=False)
 
 
-def check_enough_frames(series: RegionSeries, preparation: Preparation) -> None:
-    """Refuse a run that dropping frames has left too short."""
-    if series.n_dropped and len(series) < preparation.min_frames:
+def check_enough_frames(runs: Sequence[RegionSeries], preparation: Preparation) -> None:
+    """Refuse a run, or the pieces of a phase together, that dropping frames has left too short."""
+    n_frames, n_dropped = sum(map(len, runs)), sum(run.n_dropped for run in runs)
+    if n_dropped and n_frames < preparation.min_frames:
         raise InputError(
-            f"{series.source} has too few frames: {frame_counts(series)}, and "
+            f"{listing((run.source for run in runs), 3)} has too few frames: {n_frames} of its "
+            f"{n_frames + n_dropped} frames are left after dropping {n_dropped}, and "
             f"{option('min_frames')} is {preparation.min_frames}. Censor less, or leave out this "
             "run."
         )

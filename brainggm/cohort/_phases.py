@@ -1,23 +1,34 @@
 """From a subject's runs to one series for each phase, over the chosen regions."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from brainggm._utils._messages import option, warn
+from brainggm._utils._messages import listing, option, warn
 from brainggm.cohort._failures import attempt
-from brainggm.cohort._loading import check_enough_frames, load_in_memory, load_whole
+from brainggm.cohort._loading import (
+    check_enough_frames,
+    load_in_memory,
+    load_whole,
+    numbered_through,
+)
 from brainggm.cohort._regions import RegionChoice
 from brainggm.cohort._runs import SubjectRuns, group_recordings, run_kind
 from brainggm.cohort._settings import CohortSettings
 from brainggm.exceptions import InputError
-from brainggm.extraction import cut
-from brainggm.io import RunSource, frames_before, read_events
-from brainggm.series import RegionSeries, join_runs, lend_ids, match_phases, stack_runs
+from brainggm.extraction import Condition, cut, remove_evoked
+from brainggm.io import OF_A_WHOLE_RUN, RunSource, frames_before, read_events
+from brainggm.series import RegionSeries, join_runs, lend_ids, match_phases, stack_runs, zscore_runs
+
+_USUAL_DELAY = 4.0  # In seconds, at the least.
+# The change test leaves out a recording shorter than this, and may so lose this share of a phase.
+_FEWEST_FRAMES = 20
+_MOST_LEFT_OUT = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,14 +52,13 @@ class Forecast:
 class PhaseLoader:
     """Loads a subject's phases, reading a run only once however many take pieces of it.
 
-    A phase that shares frames with ``reference``, once that is loaded, is refused. ``unscaled``
-    has each loaded phase that is made of pieces, as it was before they were z-scored one by one.
+    A phase that shares frames with ``reference``, once that is loaded, is refused.
     """
 
     runs: SubjectRuns
     settings: CohortSettings
     reference: str | None = None
-    unscaled: dict[str, RegionSeries] = field(default_factory=dict, init=False)
+    _loaded: dict[str, list[tuple[Any, RegionSeries]]] = field(default_factory=dict, init=False)
     _wholes: dict[Any, tuple[RegionSeries, range]] = field(default_factory=dict, init=False)
     _of_reference: list[tuple[Any, RegionSeries]] = field(default_factory=list, init=False)
 
@@ -56,14 +66,37 @@ class PhaseLoader:
         self, phase: str, on_extracted: Callable[[int, RegionSeries], None] | None = None
     ) -> RegionSeries:
         """Read, clean, cut, z-score and join a phase. ``on_extracted`` sees what images gave."""
-        loaded = []
-        for number, (run, series) in enumerate(self._recordings(phase, headers_only=False), 1):
-            loaded.append(series)
+        found = self._recordings(phase, headers_only=False)
+        for number, (run, series) in enumerate(found, 1):
             if on_extracted and run_kind(run) == "nifti":
                 on_extracted(number, series)
-        if any(len(run.split_runs()) > len(run.split_recordings()) for run in loaded):
-            self.unscaled[phase] = stack_runs(loaded, phase)
-        return join_runs(loaded, phase)
+        joined = join_runs([series for _, series in found], phase)
+        self._loaded[phase] = found
+        return joined
+
+    def by_recording(self) -> dict[str, RegionSeries]:
+        """Return each loaded phase that is made of pieces, without scaling them one by one.
+
+        That would bias their correlations by their length. If any phase has too little of each
+        run for the change test, every phase's pieces are pooled, so that all are treated alike.
+        """
+        pool = any(map(_is_scattered, self._loaded.values()))
+        phases = {}
+        for phase, found in self._loaded.items():
+            recordings = [series for run, series in found if not (pool and _is_piece(run))]
+            if pieces := [self._scaled(*item) for item in found if pool and _is_piece(item[0])]:
+                pooled = stack_runs(pieces, phase)
+                recordings.append(replace(pooled, recordings=np.zeros(len(pooled), np.int64)))
+            if pieces or any(series.recordings is not None for series in recordings):
+                phases[phase] = stack_runs(recordings, phase)
+        return phases
+
+    def _scaled(self, run: RunSource, piece: RegionSeries) -> RegionSeries:
+        """Put a piece on the scale of its whole run, which its other phases share."""
+        whole, _ = self._wholes[run.uncut(), False]
+        finite = np.isfinite(whole.data[:, whole.usable]).all(axis=1)
+        rows = np.searchsorted(whole.frames[finite], piece.frames)
+        return replace(piece, data=zscore_runs(whole[finite])[rows])
 
     def foresee(self, phase: str) -> Forecast:
         """Count a phase's frames and regions without reading any voxel."""
@@ -82,63 +115,92 @@ class PhaseLoader:
             has_motion=series.motion is not None,
         )
 
-    def _recordings(self, phase: str, headers_only: bool) -> Iterator[tuple[Any, RegionSeries]]:
+    def _recordings(self, phase: str, headers_only: bool) -> list[tuple[Any, RegionSeries]]:
         if not self.runs.get(phase):
             raise InputError(f"No run of phase {phase} was found for this subject.")
         groups = group_recordings(self.runs[phase])
+        found, blockless = [], []
         for number, pieces in enumerate(groups, 1):
             run = pieces[0]
             if not isinstance(run, RunSource):
                 name = phase if len(groups) == 1 else f"{phase}, run {number}"
-                series = load_in_memory(run, name, self.settings, headers_only)
-            elif run.is_cut:
-                series = self._cut(pieces, phase, headers_only)
+                found.append((run, load_in_memory(run, name, self.settings, headers_only)))
+            elif not run.is_cut or run.problem:
+                found.append((run, load_whole(run, self.settings, headers_only)[0]))
             else:
-                series, _ = load_whole(run, self.settings, headers_only)
+                try:
+                    found.append((run, self._cut(pieces, phase, headers_only)))
+                except InputError as error:
+                    if error.code != "no_blocks" or len(blockless) + 1 == len(groups):
+                        raise
+                    blockless.append(run.path)
+        if blockless:
+            warn(
+                "runs_without_blocks",
+                f"{listing(blockless)}: no stretch of {phase} is long enough, so that phase is "
+                "made of the other runs.",
+            )
+        if any(_is_piece(run) for run, _ in found):
+            check_enough_frames([series for _, series in found], self.settings)
+        for run, series in found:
             if phase == self.reference:
                 self._of_reference.append((run, series))
             else:
                 self._check_apart(run, series, phase)
-            yield run, series
+        return found
 
     def _cut(self, pieces: Sequence[RunSource], phase: str, headers_only: bool) -> RegionSeries:
-        key = pieces[0].uncut(), headers_only
-        if any(piece.uncut() != key[0] for piece in pieces):
+        run = pieces[0].uncut()
+        if any(piece.uncut() != run for piece in pieces):
             raise InputError(
-                f"The pieces of {pieces[0].path} in {phase} differ in confounds, censor, mask or "
-                "t_r. A run is cleaned whole, so give each row the same."
+                f"The pieces of {run.path} in {phase} differ in {OF_A_WHOLE_RUN}. A run is "
+                "cleaned whole, so give each row the same."
             )
-        if key not in self._wholes:
-            self._wholes[key] = load_whole(key[0], self.settings, headers_only)
-        whole, window = self._wholes[key]
-        stretches = [s for piece in pieces for s in self._stretches(piece, whole.t_r, window)]
-        series = cut(whole, stretches, phase)
-        check_enough_frames(series, self.settings)
-        return series
+        if (run, headers_only) not in self._wholes:
+            self._wholes[run, headers_only] = self._load_to_cut(run, headers_only)
+        whole, window = self._wholes[run, headers_only]
+        stretches = []
+        for piece, conditions in _joined_conditions(pieces).items():
+            wanted = _wanted(piece, window)
+            if piece.events is None:
+                stretches.append(wanted)
+                continue
+            t_r, origin = _clock(run, whole)
+            events = read_events(piece.events, self.settings.events_column)
+            shift = origin * t_r + (self.settings.event_delay or 0)
+            gap = self.settings.event_gap
+            blocks = events.frames(events.parts(conditions), t_r, gap, shift, window.stop)
+            stretches += [_common(block, wanted) for block in blocks]
+        return cut(whole, stretches, phase)
 
-    def _stretches(self, piece: RunSource, t_r: float | None, window: range) -> list[range]:
-        """Return the frames that a row asks for, of those that were cleaned."""
-        if max(piece.stop or 0, -(piece.start or 0)) > window.stop:
-            warn(
-                "piece_beyond_run",
-                f"{piece.path} has {window.stop} frames, fewer than start and stop of "
-                f"{piece.phase} ask for; those that exist are used. Both count frames, not "
-                "seconds.",
-            )
-        wanted = _common(range(window.stop)[piece.start : piece.stop], window)
-        if piece.events is None or piece.condition is None:
-            return [wanted]
-        if t_r is None:
-            raise InputError(
-                f"{piece.path}: events need the repetition time (TR), and nothing gives it. Give "
-                f"{option('t_r')} in seconds, or a manifest's t_r column."
-            )
-        # Onsets count from the first frame that was acquired.
-        origin = piece.extent[0] if piece.extent else 0
-        origin -= frames_before(piece.path) if piece.kind == "table" else 0
-        shift = origin * t_r + (self.settings.event_delay or 0)
-        events = read_events(piece.events, self.settings.events_column)
-        return [_common(s, wanted) for s in events.frames(piece.condition, t_r, shift, window.stop)]
+    def _load_to_cut(self, run: RunSource, headers_only: bool) -> tuple[RegionSeries, range]:
+        whole, window = load_whole(run, self.settings, headers_only)
+        whole = numbered_through(whole, window.stop)
+        if self.settings.regress_evoked and (conditions := self._conditions(run, whole)):
+            whole = remove_evoked(whole, conditions, _clock(run, whole)[0], self.settings)
+        return whole, window
+
+    def _conditions(self, run: RunSource, whole: RegionSeries) -> list[Condition]:
+        """Time all that happened in a run, compared or not. What a phase joins is one condition."""
+        asked: dict[Path, list[list[str]]] = {}
+        for listed in self.runs.values():
+            own = [r for r in listed if _is_piece(r) and r.recording == run.recording]
+            for piece, conditions in _joined_conditions(own).items():
+                if piece.events:
+                    asked.setdefault(piece.events, []).append(conditions)
+        found = []
+        for file, phases in asked.items():
+            t_r, origin = _clock(run, whole)
+            # A delay below the usual one stands for frames that were removed without a record.
+            delay = self.settings.event_delay
+            origin_s = origin * t_r + min(delay - _USUAL_DELAY if delay else 0, 0)
+            events = read_events(file, self.settings.events_column)
+            for parts in events.grouped(phases):
+                trials = [span for part in parts for span in events.spans[part]]
+                blocks = events.blocks(parts, t_r, self.settings.event_gap)
+                times = (np.reshape(spans, (-1, 2)) + origin_s for spans in (trials, blocks))
+                found.append(Condition(*(seconds / t_r for seconds in times)))
+        return found
 
     def _check_apart(self, run: Any, series: RegionSeries, phase: str) -> None:
         for other, theirs in self._of_reference:
@@ -154,6 +216,53 @@ class PhaseLoader:
                     f"{self.reference} and {phase} hold identical data, in {theirs.source} and "
                     f"{series.source}. Check that each phase has its own run."
                 )
+
+
+def _is_piece(run: Any) -> bool:
+    return isinstance(run, RunSource) and run.is_cut
+
+
+def _is_scattered(found: Sequence[tuple[Any, RegionSeries]]) -> bool:
+    """Tell whether much of a phase lies in pieces that are too short to stand by themselves."""
+    lengths = [len(series) for run, series in found if _is_piece(run)]
+    short = sum(length for length in lengths if length < _FEWEST_FRAMES)
+    return len(lengths) > 1 and short > _MOST_LEFT_OUT * sum(lengths)
+
+
+def _joined_conditions(pieces: Sequence[RunSource]) -> dict[RunSource, list[str]]:
+    """Gather the rows that differ only in condition, since their trials form blocks together."""
+    joined: dict[RunSource, list[str]] = {}
+    for piece in pieces:
+        conditions = joined.setdefault(replace(piece, condition=None, run=None), [])
+        conditions += filter(None, [piece.condition])
+    return joined
+
+
+def _wanted(piece: RunSource, window: range) -> range:
+    """Return the frames between a row's start and stop, of those that were cleaned."""
+    if max(piece.stop or 0, -(piece.start or 0)) > window.stop:
+        warn(
+            "piece_beyond_run",
+            f"{piece.path} has {window.stop} frames, fewer than start and stop of {piece.phase} "
+            "ask for; those that exist are used. Both count frames, not seconds.",
+        )
+    return _common(range(window.stop)[piece.start : piece.stop], window)
+
+
+def _clock(run: RunSource, whole: RegionSeries) -> tuple[float, int]:
+    """Return the TR, and the frame from which onsets count: the first that was acquired."""
+    if whole.runs[0] != whole.runs[-1]:
+        raise InputError(
+            f"{run.path} holds several runs, and events belong to one. Give each run its own "
+            "file, or a row with its own start, stop and run."
+        )
+    if whole.t_r is None:
+        raise InputError(
+            f"{run.path}: events need the repetition time (TR), and nothing gives it. Give "
+            f"{option('t_r')} in seconds, or a manifest's t_r column."
+        )
+    origin = run.extent[0] if run.extent else 0
+    return whole.t_r, origin - (frames_before(run.path) if run.kind == "table" else 0)
 
 
 def _common(first: range, second: range) -> range:
@@ -191,21 +300,20 @@ class SubjectPhases:
         reference = whole.get(self.settings.reference)
         if reference is not None and reference.positional:
             self.unlabelled_width = reference.shape[1]
+        unscaled = loader.by_recording()
         for name, series in whole.items():
             chosen, reason = attempt(self._narrow, name, series, reference)
             if chosen is None:
                 self.failures[name] = reason
                 continue
             self.series[name] = chosen
-            if name in loader.unscaled:
-                values = np.where(series.usable, loader.unscaled[name].data, np.nan)
-                self._unscaled[name] = self.regions.apply(replace(series, data=values))
+            if name in unscaled:
+                own = replace(unscaled[name], regions=series.regions, positional=series.positional)
+                values = np.where(series.usable, own.data, np.nan)
+                self._unscaled[name] = self.regions.apply(replace(own, data=values))
 
     def by_recording(self, name: str) -> RegionSeries:
-        """Return a phase whose pieces of one run keep a common scale.
-
-        Z-scoring short pieces one by one would bias their correlations by their length.
-        """
+        """Return a phase whose pieces of one run keep a common scale."""
         return self._unscaled.get(name, self.series[name])
 
     def _narrow(

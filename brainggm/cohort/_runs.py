@@ -40,7 +40,7 @@ def find_runs(source: Any, settings: CohortSettings) -> dict[str, SubjectRuns]:
         )
     surface = is_surface_atlas(settings._image_atlas)
     found = discover(_located(source), settings.phases, settings, surface=surface)
-    _check_event_delay(count_inputs(found.values())["events"], settings)
+    _check_event_options(count_inputs(found.values())["events"], settings)
     return dict(found)
 
 
@@ -142,18 +142,26 @@ def _located(source: Any) -> Any:
     return Path(source).expanduser().absolute() if isinstance(source, str | os.PathLike) else source
 
 
-def _check_event_delay(n_with_events: int, settings: CohortSettings) -> None:
+def _check_event_options(n_with_events: int, settings: CohortSettings) -> None:
     if n_with_events and settings.event_delay is None:
         warn(
             "no_event_delay",
             "Events are taken with a haemodynamic delay of 0 s, so each block starts with the "
             f"response to what came before. State the delay, such as {option('event_delay', 5)}.",
         )
-    if not n_with_events and settings.event_delay:
-        raise InputError(
-            f"{option('event_delay')} shifts events, and no run has any. Give a manifest's events "
-            f"column, or {option('phase_by', 'condition')} with a folder, or leave it out."
+    if n_with_events and not settings.regress_evoked:
+        warn(
+            "evoked_response_kept",
+            "Blocks are analysed with the response that they evoke, so regions that respond "
+            "together are correlated for that reason alone, and a change may be one of "
+            f"activation. {option('regress_evoked', True)} removes that response.",
         )
+    for name in ("event_delay", "event_gap", "regress_evoked"):
+        if not n_with_events and getattr(settings, name):
+            raise InputError(
+                f"{option(name)} acts on events, and no run has any. Give a manifest's events "
+                f"column, or {option('phase_by', 'condition')} with a folder, or leave it out."
+            )
 
 
 def _from_mapping(source: Mapping[Any, Any]) -> dict[str, SubjectRuns]:

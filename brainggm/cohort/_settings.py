@@ -99,8 +99,13 @@ class CohortSettings(Preparation, InputSelection):
         Frames to drop at the start of each run.
     event_delay : float, optional
         The haemodynamic delay in seconds by which events are shifted; none by default.
+    event_gap : float, optional
+        The longest pause in seconds between the trials of one block; one TR by default.
+    regress_evoked : bool, default=False
+        Regress each condition's mean response out of the whole run before its blocks are cut, by
+        a finite impulse response model.
     min_frames : int, default=20
-        A subject fails if censoring leaves a run shorter than this.
+        A subject fails if censoring leaves a run, or a phase cut from runs, shorter than this.
     orientation, header, index_column, variable
         As in :func:`brainggm.read_timeseries`.
     phase_by : {"task", "session", "condition"}, default="task"

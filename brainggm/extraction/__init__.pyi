@@ -8,8 +8,8 @@ from ._atlas import (
     is_surface_atlas as is_surface_atlas,
     load_atlas as load_atlas,
 )
-from ._cleaning import frame_counts as frame_counts
 from ._confounds import ConfoundsLike as ConfoundsLike, gather_nuisance as gather_nuisance
+from ._evoked import Condition as Condition, remove_evoked as remove_evoked
 from ._extract import (
     Recipe as Recipe,
     extract_run as extract_run,

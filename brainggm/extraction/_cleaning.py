@@ -18,7 +18,8 @@ from brainggm.series import RegionSeries, check_finite, constant_regions, stack_
 # What is left of a region this small beside its values is rounding error.
 _RESIDUE = 1e-11
 _MIN_DEGREES_OF_FREEDOM = 3
-# The frames that nilearn's fifth-order Butterworth filter pads with, by number of cut-offs.
+# That of nilearn's Butterworth filter, and the frames that it pads with by number of cut-offs.
+_FILTER_ORDER = 5
 _FILTER_PADDING = {1: 18, 2: 33}
 
 
@@ -103,12 +104,42 @@ def clean_run(
     data = np.full(series.shape, np.nan)
     data[:, usable] = np.where(emptied, signals.mean(axis=0), signals)
     return replace(
-        series,
+        series._filtered(filtering.high_pass, filtering.low_pass, "butterworth", _FILTER_ORDER),
         data=data,
-        high_pass=max(filter(None, [filtering.high_pass, series.high_pass]), default=None),
-        low_pass=min(filter(None, [filtering.low_pass, series.low_pass]), default=None),
         n_regressors=series.n_regressors + basis.shape[1],
         confound_basis=_beside(series.confound_basis, basis),
+    )
+
+
+def regress_later(
+    series: RegionSeries, regressors: NDArray[np.float64], filtering: Filtering, least: float
+) -> RegionSeries:
+    """Regress more out of a cleaned run, with the result of having done it all at once.
+
+    Combinations of the regressors whose norm is under ``least`` are too slight to be worth a
+    degree of freedom.
+    """
+    usable, earlier = series.usable, series.confound_basis
+    with single_threaded_blas():
+        if filtering._cutoffs:
+            regressors = _filter(regressors, series, filtering)
+        regressors = regressors - regressors.mean(axis=0)
+        if earlier is not None:
+            regressors -= earlier @ (earlier.T @ regressors)
+        basis, norms, _ = np.linalg.svd(regressors, full_matrices=False)
+        basis = basis[:, norms > least]
+        n_regressors = series.n_regressors + basis.shape[1]
+        if len(series) - n_regressors - 1 < _MIN_DEGREES_OF_FREEDOM:
+            raise InputError(
+                f"{series.source} has too few frames for {n_regressors:g} regressors: "
+                f"{frame_counts(series)}, so next to nothing would remain.",
+                code="too_many_regressors",
+            )
+        data = series.data.copy()
+        data[:, usable] -= basis @ (basis.T @ data[:, usable])
+    data[:, constant_regions(series.data)] = series.data[:1, constant_regions(series.data)]
+    return replace(
+        series, data=data, n_regressors=n_regressors, confound_basis=_beside(earlier, basis)
     )
 
 

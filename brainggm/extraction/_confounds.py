@@ -24,7 +24,7 @@ from brainggm._utils._checks import check_choice
 from brainggm._utils._messages import listing, option
 from brainggm.exceptions import InputError, MissingFileError
 from brainggm.extraction._cleaning import Filtering, clean_run
-from brainggm.io import read_confounds, read_json, refuse_censor_as_confounds
+from brainggm.io import read_censor, read_confounds, read_json, refuse_censor_as_confounds
 from brainggm.series import RegionSeries, drop_frames
 
 _FILE_NAME = re.compile(r"(desc-confounds_(timeseries|regressors)|_bold_confounds)\.tsv$")
@@ -228,8 +228,7 @@ class Nuisance:
         named = sum(str(name).lower().startswith("cosine") for name in self.regressors)
         if n_cosines := named or _count_cosines(self.regressors):
             cutoff = n_cosines / (2 * len(self.keep) * series.t_r) if series.t_r else None
-            high_pass = max(cutoff or _FMRIPREP_HIGH_PASS, series.high_pass or 0)
-            series = replace(series, high_pass=high_pass)
+            series = series._filtered(cutoff or _FMRIPREP_HIGH_PASS, None, "cosine", None)
         return clean_run(series, self._rows(self.regressors, series.frames), filtering)
 
     def _rows(self, regressors: pd.DataFrame, frames: NDArray[np.int64]) -> NDArray[np.float64]:
@@ -247,6 +246,44 @@ class Nuisance:
 
 
 def gather_nuisance(
+    confounds: ConfoundsLike | None,
+    denoising: Denoising,
+    n_frames: int,
+    run_name: str,
+    censor: Path | None = None,
+    motion: Path | None = None,
+) -> Nuisance:
+    """Read the files that the caller gives beside a run."""
+    nuisance = _from_confounds(confounds, denoising, n_frames, run_name)
+    if censor is not None:
+        nuisance = nuisance.censoring(read_censor(censor, n_frames, run_name))
+    if motion is not None:
+        nuisance = replace(nuisance, motion=_read_motion(motion, n_frames, run_name))
+    return nuisance
+
+
+def _read_motion(path: Path, n_frames: int, run_name: str) -> NDArray[np.float64]:
+    """Read framewise displacement, of which the first frame may have none."""
+    table = read_confounds(path)
+    if 1 in table.shape:
+        table = pd.DataFrame({"fd": table.to_numpy().ravel()})
+    values = displacement(table)
+    if values is None:
+        has = "negative values" if table.shape[1] == 1 else f"{table.shape[1]} columns"
+        raise InputError(
+            f"{path} has {has}, and motion must be framewise displacement in millimetres: one "
+            "column, or a table with a column framewise_displacement. Realignment parameters can "
+            "be given as confounds."
+        )
+    if n_frames - len(values) not in (0, 1):
+        raise InputError(
+            f"{path} has {len(values)} values, and {run_name} has {n_frames} frames. Motion needs "
+            "one for each frame, or for each but the first: check that it belongs to this run."
+        )
+    return np.concatenate([np.full(n_frames - len(values), np.nan), values])
+
+
+def _from_confounds(
     confounds: ConfoundsLike | None, denoising: Denoising, n_frames: int, run_name: str
 ) -> Nuisance:
     """Read confounds, and choose among them if they are fMRIPrep's whole table."""

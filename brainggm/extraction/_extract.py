@@ -21,7 +21,7 @@ from brainggm.extraction._frames import Extent, frames_of_run, narrow
 from brainggm.extraction._means import open_run, region_means
 from brainggm.extraction._metadata import find_t_r
 from brainggm.extraction._volumes import ImageLike
-from brainggm.io import filter_cutoffs, read_censor, read_metadata
+from brainggm.io import filter_cutoffs, read_metadata
 from brainggm.series import RegionSeries, drop_frames, frozen_frames
 
 
@@ -128,6 +128,7 @@ def extract_run(
     confounds: ConfoundsLike | None = None,
     sample_mask: ArrayLike | None = None,
     censor: Path | None = None,
+    motion: Path | None = None,
     extent: Extent | None = None,
     headers_only: bool = False,
 ) -> RegionSeries:
@@ -139,10 +140,8 @@ def extract_run(
     timing = find_t_r(run, t_r)
     recipe._check_t_r(timing.seconds, run.name, timing.reason)
     window = frames_of_run(extent, recipe.dummy_scans, len(run), run.name)
-    nuisance = gather_nuisance(confounds, recipe, len(run), run.name)
+    nuisance = gather_nuisance(confounds, recipe, len(run), run.name, censor, motion)
     nuisance = nuisance.censoring(frames_to_keep(sample_mask, len(run), run.name))
-    if censor is not None:
-        nuisance = nuisance.censoring(read_censor(censor, len(run), run.name))
     keep = nuisance.keep & np.isin(np.arange(len(run)), window)
     if not keep.any():
         raise InputError(

@@ -15,7 +15,7 @@ Extent: TypeAlias = tuple[int, int | None]
 
 # Each piece is z-scored by itself. A higher limit loses short blocks; a lower one lets in pieces
 # whose values are set more by that scaling than by the signal.
-_SHORTEST_PIECE = 5
+SHORTEST_PIECE = 5
 
 
 def frames_of_run(extent: Extent | None, dummy_scans: int, n_frames: int, name: str) -> range:
@@ -46,31 +46,41 @@ def narrow(series: RegionSeries, window: range, n_frames: int) -> RegionSeries:
 
 
 def cut(series: RegionSeries, stretches: Sequence[range], what: str) -> RegionSeries:
-    """Make a run of each stretch of a cleaned run's frames, and of them all one recording."""
+    """Make a run of each stretch of a cleaned file's frames. Those of a recording stay in one."""
     ordered = sorted(filter(None, stretches), key=lambda stretch: stretch.start)
     for earlier, later in zip(ordered, ordered[1:], strict=False):
         if later.start < earlier.stop:
             raise InputError(
                 f"{series.source}: {what} takes frame {later.start} twice. Name each frame once."
             )
-    pieces = [np.flatnonzero(np.isin(series.frames, stretch)) for stretch in ordered]
-    kept = [rows for rows in pieces if len(rows) >= _SHORTEST_PIECE]
+    bounds = np.searchsorted(series.frames, [[s.start, s.stop] for s in ordered])
+    joins = np.flatnonzero(np.diff(series.runs)) + 1
+    pieces = [
+        rows
+        for start, stop in bounds
+        for rows in np.split(
+            np.arange(start, stop), joins[(start < joins) & (joins < stop)] - start
+        )
+    ]
+    kept = [rows for rows in pieces if len(rows) >= SHORTEST_PIECE]
     if not kept:
         raise InputError(
-            f"{series.source}: no stretch of {what} has {_SHORTEST_PIECE} usable frames; the "
+            f"{series.source}: no stretch of {what} has {SHORTEST_PIECE} usable frames; the "
             f"longest has {max(map(len, pieces), default=0)}. A phase needs blocks, not brief "
-            "events: check the frames or times, and the TR."
+            "events: check the frames or times, and the TR. If blocks are logged trial by trial, "
+            f"bridge the pauses within them with {option('event_gap')}, in seconds.",
+            code="no_blocks",
         )
     if len(kept) < len(pieces):
         warn(
             "short_stretches",
             f"{series.source}: left out {len(pieces) - len(kept)} of {len(pieces)} stretches of "
-            f"{what}, which have fewer than {_SHORTEST_PIECE} usable frames.",
+            f"{what}, which have fewer than {SHORTEST_PIECE} usable frames.",
         )
     part = series[np.concatenate(kept)]
     return replace(
         part,
         runs=np.repeat(np.arange(len(kept)), [len(rows) for rows in kept]),
-        recordings=np.zeros(len(part), np.int64) if len(kept) > 1 else None,
+        recordings=part._recording_labels() if len(kept) > 1 else None,
         n_dropped=sum(map(len, ordered)) - len(part),
     )

@@ -19,6 +19,7 @@ from ._studies._discovery import discover as discover, sources_table as sources_
 from ._studies._events import frames_before as frames_before, read_events as read_events
 from ._studies._phases import choose_phases as choose_phases
 from ._studies._sources import (
+    OF_A_WHOLE_RUN as OF_A_WHOLE_RUN,
     InputSelection as InputSelection,
     RunSource as RunSource,
     kind_of as kind_of,

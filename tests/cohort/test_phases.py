@@ -19,6 +19,7 @@ from brainggm.exceptions import DataWarning, InputError
 pytestmark = [
     pytest.mark.filterwarnings("error"),
     pytest.mark.filterwarnings("ignore:.*dropped \\d+ of:brainggm.exceptions.DataWarning"),
+    pytest.mark.filterwarnings("ignore:Blocks are analysed with:brainggm.exceptions.DataWarning"),
     pytest.mark.filterwarnings("ignore:.*not compared:brainggm.exceptions.DataWarning"),
 ]
 
@@ -152,7 +153,7 @@ def test_conditions_become_phases_after_the_delay(delay, shift):
 def test_the_delay_is_never_left_unsaid_or_unused():
     with pytest.warns(DataWarning, match="delay of 0 s.*event_delay=5"):
         assert stretches(load(events((0, 120, "movie"), (120, 120, "recall")))[0]) == [(0, 60)]
-    with pytest.raises(InputError, match="event_delay shifts events, and no run has any"):
+    with pytest.raises(InputError, match="event_delay acts on events, and no run has any"):
         load(HALVES, event_delay=5)
 
 

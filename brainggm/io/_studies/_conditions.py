@@ -7,7 +7,7 @@ from pathlib import Path
 
 from brainggm._utils._messages import listing, option, warn
 from brainggm.exceptions import InputError
-from brainggm.io._studies._events import read_events
+from brainggm.io._studies._events import check_rest, is_rest, read_events
 from brainggm.io._studies._phases import phase_parts, report_incomplete, report_unused
 from brainggm.io._studies._pipeline import Candidate
 from brainggm.io._studies._raw_dataset import dataset_folders, events_file
@@ -43,7 +43,8 @@ class Conditions:
         present = Counter(name for names in self._names.values() for name in names)
         parts = phase_parts(phases, present) if phases else {name: [name] for name in present}
         wanted = [part for own in parts.values() for part in own]
-        if unknown := [part for part in wanted if part not in present]:
+        implied = [part for part in wanted if is_rest(part) and part not in present]
+        if unknown := [part for part in wanted if part not in present and part not in implied]:
             raise InputError(
                 f"The events of {self._folder} have no condition {listing(unknown)}. They have "
                 f"{listing(present, 50) or 'none'}: choose among those with {option('reference')} "
@@ -52,11 +53,20 @@ class Conditions:
         report_unused(
             {n: c for n, c in present.items() if n not in wanted}, str(self._folder), "conditions"
         )
+        # Only the runs of the other conditions have such a rest, not those of any task.
+        taken = self._runs_with(wanted)
+        found = {
+            p: taken if {*own} & {*implied} else self._runs_with(own) for p, own in parts.items()
+        }
+        for phase, own in parts.items():
+            files = {run: self._files[run] for run in found[phase] if run in self._files}
+            logged = {file: self._names[run] for run, file in files.items()}
+            doubts = check_rest(logged, own, str(self._folder))
+            self._problems |= {run: doubts[file] for run, file in files.items() if file in doubts}
         had: dict[str, list[str]] = {}
         for run, names in self._names.items():
-            had.setdefault(run["sub"], []).extend(names)
+            had.setdefault(run["sub"], []).extend(names + implied)
         report_incomplete(had, parts)
-        found = {phase: self._runs_with(own) for phase, own in parts.items()}
         for caution in {run.pipeline.about_events for runs in found.values() for run in runs} - {
             ""
         }:
@@ -65,7 +75,7 @@ class Conditions:
 
     def complete(self, source: RunSource, run: Candidate) -> RunSource:
         """Give a run its events, or the reason why it has none."""
-        if run in self._files:
+        if run in self._files and run not in self._problems:
             return replace(source, events=self._files[run], condition=source.phase)
         absent = f"{run.path} has no events file, as other runs of its task do. Add or link one."
         return replace(source, problem=self._problems.get(run, absent))

@@ -2,9 +2,11 @@
 
 import os
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -12,7 +14,7 @@ from brainggm._utils._messages import listing, option
 from brainggm.exceptions import InputError
 from brainggm.io._formats._reading import is_image, read_metadata
 from brainggm.io._formats._sidecars import repetition_time
-from brainggm.io._studies._events import read_events
+from brainggm.io._studies._events import check_rest, is_rest, read_events
 from brainggm.io._studies._folders import find_runs, flag
 from brainggm.io._studies._manifest import read_manifest
 from brainggm.io._studies._phases import choose_phases, parts_of, report_unused
@@ -54,7 +56,7 @@ def discover(
     if phases is None:
         return found
     found = choose_phases(found, phases, name)
-    report_unused(_unused_conditions(found, selection.events_column), name, "conditions")
+    _check_conditions(found, selection.events_column, name)
     return found
 
 
@@ -70,16 +72,27 @@ def sources_table(found: Cohort, phases: Sequence[str] | None = None) -> pd.Data
     return pd.DataFrame(rows, columns=_COLUMNS).astype({"t_r": float})
 
 
-def _unused_conditions(found: Cohort, column: str) -> Counter[str]:
-    runs = [run for phases in found.values() for listed in phases.values() for run in listed]
-    named = {run.condition for run in runs if run.condition}
-    unused: Counter[str] = Counter()
-    for file, _ in dict.fromkeys((run.events, run.recording) for run in runs if run.events):
+def _check_conditions(found: Cohort, column: str, name: str) -> None:
+    """List the conditions that are left out, and mark the runs whose rest is in doubt."""
+    lists = [listed for phases in found.values() for listed in phases.values()]
+    runs = [run for listed in lists for run in listed if run.events]
+    logged: dict[Any, Collection[str]] = {}
+    for file in dict.fromkeys(run.events for run in runs):
         with suppress(InputError):  # That is the trouble of its run, when it is loaded.
-            present = read_events(file, column).conditions
-            used = {part for name in named for part in parts_of(name, present)}
-            unused.update(condition for condition in present if condition not in used)
-    return unused
+            logged[file] = read_events(file, column).conditions if file else ()
+    present = {condition for conditions in logged.values() for condition in conditions}
+    named = {run.condition: parts_of(run.condition, present) for run in runs if run.condition}
+    used = [part for parts in named.values() for part in parts]
+    files = [file for file, _ in dict.fromkeys((run.events, run.recording) for run in runs)]
+    unused = Counter(c for file in files for c in logged.get(file, ()) if c not in used)
+    report_unused(unused, name, "conditions")
+    resting = {condition for condition, parts in named.items() if any(map(is_rest, parts))}
+    theirs = {run.events for run in runs if run.condition in resting}
+    problems = check_rest({f: c for f, c in logged.items() if f in theirs}, used, name)
+    for listed in lists:
+        for place, run in enumerate(listed):
+            if run.events in problems and run.condition in resting:
+                listed[place] = replace(run, problem=run.problem or problems[run.events])
 
 
 def _row(source: RunSource) -> dict[str, object]:

@@ -4,8 +4,9 @@ import difflib
 import os
 import re
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import replace
-from itertools import combinations
+from itertools import pairwise
 from math import inf
 from pathlib import Path, PureWindowsPath
 from typing import Any, TypeAlias
@@ -16,7 +17,7 @@ from brainggm._utils._messages import listing, warn
 from brainggm.exceptions import InputError
 from brainggm.io._base._text_tables import composed
 from brainggm.io._studies._records import MISSING, Records, as_number, letters_of, records_of
-from brainggm.io._studies._sources import Cohort, RunSource, kind_of, natural_order
+from brainggm.io._studies._sources import OF_A_WHOLE_RUN, Cohort, RunSource, kind_of, natural_order
 
 Rows: TypeAlias = dict[Any, RunSource]
 
@@ -39,7 +40,11 @@ def mark_separate_runs(rows: Rows, records: Records) -> Rows:
                 )
             extent = min(starts), None if inf in stops else int(max(stops))
             marked |= {number: replace(rows[number], extent=extent) for number in numbers}
-        for (first, *_), (second, *_) in combinations(runs.values(), 2):
+        firsts = sorted(
+            (min(numbers, key=lambda n: rows[n].start or 0) for numbers in runs.values()),
+            key=lambda number: rows[number].start or 0,
+        )
+        for first, second in pairwise(firsts):
             if _meet(marked[first].extent, marked[second].extent):
                 raise InputError(
                     f"{records.name}: {records.unit}s {first} and {second} call parts of "
@@ -51,26 +56,23 @@ def mark_separate_runs(rows: Rows, records: Records) -> Rows:
 
 def check_rows(rows: Rows, records: Records) -> None:
     """Refuse a phase that has a run or a frame twice, and doubt a file that subjects share."""
-    phases, files = defaultdict(list), defaultdict(list)
+    phases: dict[Any, Rows] = defaultdict(dict)
     for number, row in rows.items():
-        phases[row.subject, row.phase].append(number)
-        if not row.problem:
-            files[row.stored_in].append(number)
-    for (subject, phase), numbers in phases.items():
-        for first, second in combinations(numbers, 2):
-            if fault := _conflict(rows[first], rows[second]):
-                raise InputError(
-                    f"{records.name}: {records.unit}s {first} and {second} {fault} for subject "
-                    f"{subject}, phase {phase}. Remove or correct one of them."
-                )
+        phases[row.subject, row.phase][number] = row
+    for (subject, phase), own in phases.items():
+        for first, second, fault in _conflicts(own):
+            raise InputError(
+                f"{records.name}: {records.unit}s {first} and {second} {fault} for subject "
+                f"{subject}, phase {phase}. Remove or correct one of them."
+            )
+    files: dict[Any, Rows] = defaultdict(dict)
+    for number, row in rows.items():
+        files[row.stored_in][number] = row
     shared = [
-        numbers
-        for numbers in files.values()
-        if len({rows[n].subject for n in numbers}) > 1
-        and any(
-            rows[a].subject != rows[b].subject and share_frames(rows[a], rows[b])
-            for a, b in combinations(numbers, 2)
-        )
+        list(own)
+        for own in files.values()
+        if len({row.subject for row in own.values()}) > 1
+        and any(own[a].subject != own[b].subject for a, b in sharing_frames(own))
     ]
     if shared:
         warn(
@@ -81,29 +83,43 @@ def check_rows(rows: Rows, records: Records) -> None:
         )
 
 
-def share_frames(first: RunSource, second: RunSource) -> bool:
-    """Tell whether two rows are sure to have frames in common, without opening any file."""
-    if first.problem or second.problem or first.stored_in != second.stored_in:
-        return False
-    if first.is_cut and second.is_cut:
-        bounds = (first.start, first.stop), (second.start, second.stop)
-        if (first.events, first.condition) != (second.events, second.condition):
-            return False
-        if min(bound or 0 for bound in (*bounds[0], *bounds[1])) < 0:
-            return bounds[0] == bounds[1]
-        return _meet(*bounds)
-    return True
+def sharing_frames(rows: Rows) -> Iterator[tuple[Any, Any]]:
+    """Yield the pairs of rows that are sure to have frames in common, without opening any file."""
+    wholes: dict[Any, list[Any]] = defaultdict(list)
+    listed: dict[Any, list[Any]] = defaultdict(list)
+    alike: dict[Any, list[Any]] = defaultdict(list)
+    for number, row in rows.items():
+        if row.problem:
+            continue
+        yield from ((other, number) for other in (wholes if row.is_cut else listed)[row.stored_in])
+        listed[row.stored_in].append(number)
+        if not row.is_cut:
+            wholes[row.stored_in].append(number)
+        else:
+            # Bounds that count from the end can only be compared with the very same.
+            from_end = min(row.start or 0, row.stop or 0) < 0 and (row.start, row.stop)
+            alike[row.stored_in, row.events, row.condition, from_end].append(number)
+    for (*_, from_end), numbers in alike.items():
+        unfinished: list[Any] = []
+        for number in sorted(numbers, key=lambda n: rows[n].start or 0):
+            start = rows[number].start or 0
+            unfinished = [n for n in unfinished if from_end or (rows[n].stop or inf) > start]
+            yield from ((other, number) for other in unfinished)
+            unfinished.append(number)
 
 
-def _conflict(first: RunSource, second: RunSource) -> str:
-    if share_frames(first, second):
-        return f"both list {'frames of ' * first.is_cut}{first.stored_in[0]}"
-    if first.recording == second.recording and not (first.problem or second.problem):
-        same = first.uncut() == second.uncut()
-        return "" if same else "are pieces of one run, but differ in confounds, censor, mask or t_r"
-    if first.run and second.run and _run_label(first) == _run_label(second):
-        return f"both list run {_run_label(first)}"
-    return ""
+def _conflicts(rows: Rows) -> Iterator[tuple[Any, Any, str]]:
+    for first, second in sharing_frames(rows):
+        row = rows[first]
+        yield first, second, f"both list {'frames of ' * row.is_cut}{row.stored_in[0]}"
+    recordings: dict[Any, Any] = {}
+    labels: dict[str, Any] = {}
+    for number, row in rows.items():
+        first = number if row.problem else recordings.setdefault(row.recording, number)
+        if rows[first].uncut() != row.uncut():
+            yield first, number, f"are pieces of one run, but differ in {OF_A_WHOLE_RUN}"
+        if row.run and labels.setdefault(label := _run_label(row), first) != first:
+            yield labels[label], number, f"both list run {label}"
 
 
 def _run_label(row: RunSource) -> str:
@@ -119,7 +135,7 @@ _OF_FILES = ("run", "confounds", "mask", "t_r")
 _OF_FRAMES = ("start", "stop", "censor", "events", "variable")
 COLUMNS = (*_REQUIRED, *_OF_FILES, *_OF_FRAMES)
 
-_PATHS = ("path", "confounds", "mask", "censor", "events")
+_PATHS = ("path", "confounds", "mask", "censor", "events", "motion")
 _SPELLINGS = {"tr": "t_r", "repetitiontime": "t_r"}
 _FULLER_NAMES = {
     "startframe": "start",
@@ -187,6 +203,8 @@ def _run_source(cells: dict[str, str], folder: Path, where: str) -> RunSource:
         if cells[column] in ("", "n/a"):
             raise InputError(f"{where} has no {column}. Fill in subject and phase on every row.")
     given = {column: cell for column, cell in cells.items() if cell.lower() not in _BLANK}
+    if motion := _take_motion_file(given, folder):
+        given["motion"] = motion
     files = {column: _locate(folder, given[column]) for column in _PATHS if column in given}
     path, phase = files.get("path", folder / "n/a"), composed(cells["phase"])
     start, stop = (_frame(given.get(column), column, where) for column in ("start", "stop"))
@@ -206,6 +224,7 @@ def _run_source(cells: dict[str, str], folder: Path, where: str) -> RunSource:
         t_r=_seconds(given["t_r"], where) if "t_r" in given else None,
         variable=given.get("variable"),
         censor=files.get("censor"),
+        motion=files.get("motion"),
         start=start,
         stop=stop,
         events=files.get("events"),
@@ -221,6 +240,13 @@ def _run_source(cells: dict[str, str], folder: Path, where: str) -> RunSource:
             )
             return replace(source, problem=problem)
     return source
+
+
+def _take_motion_file(given: dict[str, str], folder: Path) -> str | None:
+    """Return the cell under motion if it names a file. A number or a word describes the subject."""
+    cell = next((given.pop(c) for c in list(given) if letters_of(c) == "motion"), "")
+    named = re.search(r"\.(1D|[a-z]\w{1,3})$", cell, re.I) or os.path.isfile(_locate(folder, cell))
+    return cell if named and as_number(cell) is None else None
 
 
 def _locate(folder: Path, cell: str) -> Path:

@@ -4,13 +4,13 @@ import unicodedata
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
-from itertools import combinations
+from pathlib import Path
 from typing import Any
 
 from brainggm._utils._messages import listing, option, warn
 from brainggm.exceptions import InputError
 from brainggm.io._base._text_tables import composed
-from brainggm.io._studies._manifest import share_frames
+from brainggm.io._studies._manifest import sharing_frames
 from brainggm.io._studies._sources import RunSource
 
 
@@ -103,16 +103,19 @@ def _joined(
 def _check_apart(runs: Mapping[str, list[Any]], phases: Sequence[str], whose: str) -> None:
     files = {p: [run for run in runs.get(p, ()) if isinstance(run, RunSource)] for p in phases}
     for phase, listed in files.items():
-        if twice := [a.path for a, b in combinations(listed, 2) if share_frames(a, b)]:
-            raise InputError(f"{whose} has frames of {twice[0]} twice in {phase}. Name them once.")
+        if path := _listed_twice(listed):
+            raise InputError(f"{whose} has frames of {path} twice in {phase}. Name them once.")
     for target in phases[1:]:
-        for run in files[target]:
-            if any(share_frames(run, other) for other in files[phases[0]]):
-                raise InputError(
-                    f"{whose} has the same frames of {run.path} in both {phases[0]} and {target}, "
-                    "and a run cannot be compared with itself. Give each phase its own file, or "
-                    "its own frames with a manifest's columns start and stop, events, or variable."
-                )
+        if path := _listed_twice(files[phases[0]] + files[target]):
+            raise InputError(
+                f"{whose} has the same frames of {path} in both {phases[0]} and {target}, and a "
+                "run cannot be compared with itself. Give each phase its own file, or its own "
+                "frames with a manifest's columns start and stop, events, or variable."
+            )
+
+
+def _listed_twice(runs: Sequence[RunSource]) -> Path | None:
+    return next((runs[first].path for first, _ in sharing_frames(dict(enumerate(runs)))), None)
 
 
 def _letters(phase: str) -> str:

@@ -30,6 +30,8 @@ OPTIONS = {
     "acq": "acquisition",
     "echo": "echo",
 }
+# A run is cleaned whole, so its pieces must agree in these.
+OF_A_WHOLE_RUN = "confounds, censor, motion, mask or t_r"
 # AFNI names a dataset without the ending of either of its two files.
 _AFNI_PREFIX = re.compile(r"\+(orig|acpc|tlrc)\.?$")
 
@@ -55,6 +57,7 @@ class RunSource:
     denoised: bool = False
     variable: str | None = None
     censor: Path | None = None
+    motion: Path | None = None
     start: int | None = None
     stop: int | None = None
     events: Path | None = None
@@ -106,7 +109,8 @@ class RunSource:
         return tuple(dict.fromkeys([*named, *filter(os.path.isfile, beside)]))
 
     def _named(self) -> list[Path]:
-        return [*filter(None, (self.path, self.confounds, self.mask, self.censor, self.events))]
+        named = self.path, self.confounds, self.mask, self.censor, self.motion, self.events
+        return [*filter(None, named)]
 
 
 Cohort: TypeAlias = dict[str, dict[str, list[RunSource]]]
