@@ -128,16 +128,10 @@ def regress_later(
             regressors -= earlier @ (earlier.T @ regressors)
         basis, norms, _ = np.linalg.svd(regressors, full_matrices=False)
         basis = basis[:, norms > least]
-        n_regressors = series.n_regressors + basis.shape[1]
-        if len(series) - n_regressors - 1 < _MIN_DEGREES_OF_FREEDOM:
-            raise InputError(
-                f"{series.source} has too few frames for {n_regressors:g} regressors: "
-                f"{frame_counts(series)}, so next to nothing would remain.",
-                code="too_many_regressors",
-            )
         data = series.data.copy()
         data[:, usable] -= basis @ (basis.T @ data[:, usable])
     data[:, constant_regions(series.data)] = series.data[:1, constant_regions(series.data)]
+    n_regressors = series.n_regressors + basis.shape[1]
     return replace(
         series, data=data, n_regressors=n_regressors, confound_basis=_beside(earlier, basis)
     )

@@ -24,6 +24,7 @@ _RESPONSE = 24.0
 # Regressors peak at 1. What a jitter of milliseconds adds to their span is far below this.
 _LEAST_NORM = 0.1
 _OVERSAMPLING = 10
+_MOST_SPENT = 0.85  # Of the frames, by all regressors together.
 
 
 class Condition(NamedTuple):
@@ -39,25 +40,21 @@ def remove_evoked(
     """Regress every condition's mean response out of a whole run, which has been cleaned."""
     check_finite(series, allow_unusable=True)
     n_frames, n_lags = int(series.frames[-1]) + 1, ceil(_RESPONSE / t_r)
-    remedy = (
-        f"Leave out {option('regress_evoked')}, or name a column with fewer conditions in "
+    refusal = InputError(
+        f"{series.source} has too few frames, {len(series)}, for the evoked responses of "
+        f"{len(conditions)} conditions: next to nothing would remain. Leave out "
+        f"{option('regress_evoked')}, or name a column with fewer conditions in "
         f"{option('events_column')}."
     )
-    if len(conditions) * n_lags > 10 * n_frames:
-        raise InputError(
-            f"{series.source} has {len(conditions)} conditions, too many to model in {n_frames} "
-            f"frames. {remedy}"
-        )
+    if len(conditions) * n_lags > 10 * n_frames:  # Known before a huge design is built.
+        raise refusal
     design = np.hstack(
         [_by_trial(c.trials, n_frames, n_lags) for c in conditions]
         + [_by_block(c.blocks, n_frames, n_lags) for c in conditions]
     )
-    try:
-        series = regress_later(series, design[series.frames], filtering, _LEAST_NORM)
-    except InputError as error:
-        if error.code != "too_many_regressors":
-            raise
-        raise InputError(f"{error} {remedy}") from error
+    series = regress_later(series, design[series.frames], filtering, _LEAST_NORM)
+    if series.n_regressors > _MOST_SPENT * len(series):
+        raise refusal
     if series.confound_basis is None:
         return series
     leverage = (series.confound_basis**2).sum(axis=1) + 1 / len(series)

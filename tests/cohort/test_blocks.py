@@ -216,7 +216,8 @@ def test_a_response_goes_whatever_its_timing(options):
     response = evoked(rows)
     plain, driven = (without_evoked(x, rows, **options) for x in (NOISE, NOISE + response))
     kept = clean(response, standardize=None, t_r=2, **({"detrend": False} | options))
-    assert (driven.data - plain.data).std() < 0.02 * kept[plain.frames].std()
+    left = (driven.data - plain.data).var(axis=0).sum()
+    assert left < 0.002 * kept[plain.frames].var(axis=0).sum()
 
 
 def test_a_design_that_keeps_its_response_is_told_so():
