@@ -228,7 +228,7 @@ def test_a_design_that_keeps_its_response_is_told_so():
 
 def test_a_model_that_leaves_nothing_is_refused():
     rows = ALTERNATING + [(3.3 * k, 0.5, f"picture{k}") for k in range(80)]
-    with pytest.raises(InputError, match="too few frames for .* Leave out regress_evoked"):
+    with pytest.raises(InputError, match="too few frames, 150, .* Leave out regress_evoked"):
         without_evoked(NOISE, rows)
 
 

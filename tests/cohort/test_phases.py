@@ -89,8 +89,8 @@ def test_pieces_are_also_kept_unscaled():
         {"phase": ["movie", "movie", "recall"], "start": [0, 40, 80], "stop": [9, 60, 99]}
     )
     phases.load("movie"), phases.load("recall")
-    assert list(phases.unscaled) == ["movie"]
-    assert_allclose(phases.unscaled["movie"].data, SIGNALS[np.r_[:9, 40:60]])
+    assert list(phases.by_recording()) == ["movie"]
+    assert_allclose(phases.by_recording()["movie"].data, SIGNALS[np.r_[:9, 40:60]])
 
 
 def test_no_lag_crosses_a_cut():
