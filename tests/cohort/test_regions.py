@@ -78,6 +78,7 @@ def test_a_file_lists_regions(tmp_path, text):
         "".join(f"{label:.18e}\n" for label in (2, 5, 7, 12)),
         "index\tname\n2\ta\n5\tb\n7\tc\n12\td\n",
         "2 5\n7 12\n",
+        'My regions\nregion,name,note\n2,,"two\nlines"\n5,,\n7,,\n12,,\n',
     ],
 )
 def test_lists_as_programs_write_them(tmp_path, text):
@@ -95,8 +96,9 @@ def test_names_come_before_an_index_that_counts_the_rows(tmp_path):
     [
         ("id,roi\n1,2\n2,5\n3,7\n", "numbers under id and roi"),
         ("index,chosen\n0,2\n1,5\n2,7\n", "index may only count the rows"),
-        ("1,5\n2,7\n3,9\n", "2 columns of numbers and no heading"),
-        ("5 120\n7 88\n", "2 columns of numbers and no heading"),
+        ("1,5\n2,7\n3,9\n", "several columns and no heading"),
+        ("1,f\n2,h\n", "several columns and no heading"),
+        ("5 120\n7 88\n", "several columns and no heading"),
     ],
 )
 def test_row_numbers_are_never_taken_for_regions(tmp_path, text, words):

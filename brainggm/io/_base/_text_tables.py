@@ -102,7 +102,7 @@ def read_records(
     check_distinct(names, path)
     check_memory(f"Reading {path}", _BYTES_PER_CELL * len(names) * len(table.lines), "Shorten it")
     records = []
-    for number, text in _join_broken_cells(table):
+    for number, text in join_broken_cells(table):
         cells = table.cells(text)
         if table.is_empty(text) or list(map(rename, cells)) == names:
             continue
@@ -134,7 +134,7 @@ def composed(text: str) -> str:
     return unicodedata.normalize("NFC", text)
 
 
-def _join_broken_cells(table: TextTable) -> Iterator[Line]:
+def join_broken_cells(table: TextTable) -> Iterator[Line]:
     """Rejoin the lines of a quoted cell that has line breaks in it."""
     opening = re.compile(f'(?:^|{re.escape(table.delimiter)}) *"')
     lines = iter(table.lines)

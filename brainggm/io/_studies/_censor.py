@@ -35,9 +35,11 @@ def read_censor(path: Path, n_frames: int, run_name: str) -> NDArray[np.bool_]:
     plain = [heading for heading in table if not _NEGATED.search(heading)]
     drops, keeps = (list(filter(kind.match, plain)) for kind in (_DROPS, _KEEPS))
     drops += filter(_XCP_D.fullmatch, binary)
+    named = table[drops + keeps] if drops or keeps else table
     if len(table) != n_frames or binary.empty or not {*drops, *keeps} <= {*binary}:
-        odd = table.to_numpy()[~table.isin([0, 1]).to_numpy()]
+        odd = pd.unique(named.to_numpy()[~named.isin([0, 1]).to_numpy()])
         has = f"{len(table)} rows" + (f" and values like {listing(odd[:3])}" if odd.size else "")
+        has += f" under {listing(named, 3)}" if drops or keeps else ""
         raise InputError(
             f"{path} has {has}. A censor file needs a row for each of the {n_frames} frames of "
             f"{run_name}, with 1 to keep it and 0 to drop it."
