@@ -152,7 +152,7 @@ def run(options: argparse.Namespace) -> CohortResult:
     table.to_csv(options.out / "subject_table.tsv", sep="\t", index=False, na_rep="n/a")
     print(table.to_string(index=False, na_rep="n/a", float_format="{:.4g}".format))
     found = cohort.findings(result)
-    for paragraph in (found.published["recall"], *found.change["recall"]):
+    for paragraph in (p for answer in found.answers.values() for p in answer.paragraphs):
         print("\n" + textwrap.fill(paragraph, 100))
     save_figures(result, options.out)
     print(f"\nWrote subject_table.tsv, hurst.png and acf.png to {options.out}.")

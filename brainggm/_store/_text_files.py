@@ -42,7 +42,7 @@ def _with_digest(name: str, label: str) -> str:
     return f"{re.sub('[^A-Za-z0-9]', '', label)[:_LONGEST]}x{digest[:10]}"
 
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MISSING = "n/a"
 
 _CONTROL = re.compile("[\x00-\x1f\x7f\x85\u2028\u2029]")
@@ -145,7 +145,10 @@ def series_files(stem: str, run: RegionSeries, **metadata: Any) -> dict[str, byt
         "Coverage": None if run.coverage is None else run.coverage.tolist(),
         "HighPass": run.high_pass,
         "LowPass": run.low_pass,
-        "NumberOfRegressors": run.n_regressors or None,
+        "FilterKind": run.filter_kind,
+        "FilterOrder": run.filter_order,
+        "NumberOfRegressors": run.n_regressors or (0 if run.regressors_known else None),
+        "RegressorsKnown": run.regressors_known or None,
         "Cuts": run.frames[1:][np.diff(run.runs) != 0].tolist() or None,
         **metadata,
     }

@@ -6,7 +6,6 @@ from typing import Any
 from brainggm._utils._messages import warn
 from brainggm.cli._exit_codes import Exit
 from brainggm.cohort import (
-    OK,
     Outlook,
     bullets,
     count,
@@ -38,7 +37,6 @@ def foretell(source: str, options: dict[str, Any]) -> Exit:
         outlook = list_cohort(source, settings, participants)
     base = Path(source).expanduser().absolute()
     base = base if base.is_dir() else base.parent
-    bad = outlook.phases[outlook.phases["status"] != OK]
     n_subjects = outlook.phases["subject"].nunique()
     expected = expectations(outlook.comparisons, settings)
     if expected and (outlook.runs["kind"] != "table").any():
@@ -49,7 +47,7 @@ def foretell(source: str, options: dict[str, Any]) -> Exit:
         _listing(outlook, base),
         bullets("To expect", expected),
         bullets("Warnings", grouped(outlook.warnings)),
-        bullets("Would fail", grouped(bad[["subject", "status"]].to_numpy())),
+        bullets("Would fail", grouped(outlook.failures)),
         wrap(
             f"{count(len(outlook.runs), 'run')} of {count(n_subjects, 'subject')}, relative to "
             f"{base}. The Holm family would be at most "
@@ -57,7 +55,7 @@ def foretell(source: str, options: dict[str, Any]) -> Exit:
         ),
     ]
     print("\n\n".join(filter(None, sections)))
-    fails = len(bad) or too_short(outlook.comparisons, settings).any()
+    fails = outlook.failures or too_short(outlook.comparisons, settings).any()
     return Exit.SOME_FAILED if fails else Exit.OK
 
 

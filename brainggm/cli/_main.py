@@ -69,7 +69,7 @@ def _diagnose(error: BaseException, resume: str) -> tuple[Exit, str]:
         return Exit.INTERRUPTED, f"interrupted.{resume}"
     from brainggm.cohort import explain
 
-    message = f"error: {explain(error)}"
+    message = f"error: {explain(error).message}"
     if isinstance(error, BrainGGMError):
         return Exit.SYSTEM_ERROR if isinstance(error, DownloadError) else Exit.BAD_INPUT, message
     if isinstance(error, OSError | MemoryError):

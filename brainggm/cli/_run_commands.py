@@ -305,7 +305,7 @@ def _finish(
     outputs: Mapping[Item, ItemOutput], quiet: bool, findings: list[str], last_line: str
 ) -> Exit:
     if not quiet and findings:
-        said = [(item.stem, text) for item, output in outputs.items() for text in output.warnings]
+        said = [record for output in outputs.values() for record in output.warnings]
         sections = [*findings, bullets("Warnings", grouped(said)), last_line]
         print("\n\n".join(filter(None, sections)), flush=True)
     failures = [f"{item.stem}: {out.failure}" for item, out in outputs.items() if out.failure]

@@ -28,15 +28,10 @@ from ._run import analyse_cohort as analyse_cohort
 from ._runs import find_runs as find_runs
 from ._settings import CohortSettings as CohortSettings, make_settings as make_settings
 from ._table import COLUMNS as COLUMNS, DIAGNOSTIC_COLUMNS as DIAGNOSTIC_COLUMNS
-from ._words._conclusion import Findings as Findings, findings as findings, questions as questions
-from ._words._messages import (
-    MessageKind as MessageKind,
-    group_messages as group_messages,
-    grouped as grouped,
-)
+from ._words._conclusion import findings as findings, too_short as too_short
 from ._words._outlook import expectations as expectations
-from ._words._published import too_short as too_short
-from ._words._terminal import failures as failures, not_computed as not_computed
+from ._words._problems import grouped as grouped
+from ._words._terminal import failures as failures
 from ._words._text import bullets as bullets, count as count, text_table as text_table, wrap as wrap
 
 run_cohort = brainggm._run_cohort.run_cohort

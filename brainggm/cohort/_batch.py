@@ -5,7 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Collection, Generator, Iterable, Mapping, Sequence
 from contextlib import closing
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -16,7 +16,7 @@ from brainggm import diagnostics
 from brainggm._store._bundle import Bundle
 from brainggm._store._text_files import series_files
 from brainggm._store._writer import Writer, announce
-from brainggm._utils._messages import listing
+from brainggm._utils._messages import Record, listing
 from brainggm._utils._threads import resolve_n_jobs, single_threaded_blas
 from brainggm.cohort._failures import OK, attempt, collect_warnings
 from brainggm.cohort._loading import load_run
@@ -46,7 +46,7 @@ class ItemOutput:
     """What came of an item. ``failure`` is empty if all went well."""
 
     failure: str = ""
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Record] = field(default_factory=list)
     files: dict[str, bytes] = field(default_factory=dict)
     cells: dict[str, Any] = field(default_factory=dict)
     phase: PhaseResult | None = None
@@ -118,11 +118,11 @@ def process_items(
 
 
 def _guarded(job: tuple[Callable[[Item], ItemOutput], Item], n_threads: int) -> ItemOutput:
-    messages: list[str] = []
-    with collect_warnings(messages), single_threaded_blas():
-        output, reason = attempt(*job)
-    output = output or ItemOutput(reason)
-    output.warnings = messages
+    records: list[Record] = []
+    with collect_warnings(records), single_threaded_blas():
+        made, reason = attempt(*job)
+    output: ItemOutput = ItemOutput(reason.message) if reason else made
+    output.warnings = [replace(record, subject=job[1].stem) for record in records]
     return output
 
 

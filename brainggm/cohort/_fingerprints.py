@@ -64,7 +64,8 @@ def fingerprint_inputs(runs: SubjectRuns, known: Mapping[str, Any] | None = None
 
     def describe(run: Any) -> Any:
         if not isinstance(run, RunSource):
-            return attempt(_digest_in_memory, run)
+            digest, reason = attempt(_digest_in_memory, run)
+            return digest, reason.message if reason else ""
         roles = {f.name: getattr(run, f.name) for f in fields(run)}
         # Entities in a file's name, such as its space, affect how it is read.
         named = {key: v.name if isinstance(v, Path) else v for key, v in roles.items()}

@@ -1,11 +1,12 @@
 """What a cohort run would give, told from headers and tables without running it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from brainggm._utils._messages import Record
 from brainggm.cohort._covariates import read_variables
 from brainggm.cohort._failures import OK, attempt, collect_warnings
 from brainggm.cohort._phases import Forecast, PhaseLoader
@@ -17,28 +18,32 @@ from brainggm.io import sources_table
 
 @dataclass(frozen=True, eq=False)
 class Outlook:
-    """Rows per run, per subject and phase, and per subject and target; and the warnings."""
+    """Rows per run, per subject and phase, and per subject and target; and what is wrong."""
 
     runs: pd.DataFrame
     phases: pd.DataFrame
     comparisons: pd.DataFrame
-    warnings: list[tuple[str | None, str]]
+    warnings: list[Record]
+    failures: list[Record]
 
 
 def foresee_cohort(source: Any, settings: CohortSettings, participants: Any) -> Outlook:
     """Check all that a run checks before it starts, and count each phase's frames and regions."""
     plan = make_plan(source, settings, participants)
     read_variables(source, plan)
-    warnings: list[tuple[str | None, str]] = [(None, message) for message in plan.warnings]
+    warnings, failures = list(plan.warnings), []
     phases, comparisons = [], []
     for subject, runs in plan.runs.items():
         loader = PhaseLoader(runs, plan.settings, settings.reference)
-        messages: list[str] = []
+        messages: list[Record] = []
         with collect_warnings(messages):
             seen = {phase: attempt(loader.foresee, phase) for phase in settings.phases}
-        warnings += [(subject, message) for message in messages]
+        warnings += [replace(record, subject=subject) for record in messages]
         for phase, (forecast, reason) in seen.items():
-            row: dict[str, Any] = {"subject": subject, "phase": phase, "status": reason or OK}
+            row: dict[str, Any] = {"subject": subject, "phase": phase, "status": OK}
+            if reason:
+                row["status"] = reason.message
+                failures.append(replace(reason, subject=subject))
             if forecast:
                 row["n_frames"] = forecast.n_frames
                 row["n_regions"] = plan.regions.among(forecast.regions).sum()
@@ -55,19 +60,21 @@ def foresee_cohort(source: Any, settings: CohortSettings, participants: Any) -> 
         pd.DataFrame(phases, columns=["subject", "phase", "status", "n_frames", "n_regions"]),
         pd.DataFrame(comparisons),
         warnings,
+        failures,
     )
 
 
 def list_cohort(source: Any, settings: CohortSettings, participants: Any) -> Outlook:
     """Say only which runs there are and which are missing, for which no atlas is needed."""
-    messages: list[str] = []
+    messages: list[Record] = []
     with collect_warnings(messages):
         found: Any = find_runs(source, settings)
     chosen = {subject: found[subject] for subject in choose_subjects(found, participants)}
     table = sources_table(chosen, settings.phases)
     phases = table[["subject", "phase", "status"]]
-    warnings: list[tuple[str | None, str]] = [(None, message) for message in messages]
-    return Outlook(table.dropna(subset="path"), phases, pd.DataFrame(), warnings)
+    missing = phases[phases["status"] != OK].to_numpy()
+    failures = [Record("", status, subject) for subject, _, status in missing]
+    return Outlook(table.dropna(subset="path"), phases, pd.DataFrame(), messages, failures)
 
 
 def _pair(plan: Plan, reference: Forecast, target: Forecast) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from operator import itemgetter
@@ -11,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from brainggm import diagnostics, inference
-from brainggm._utils._messages import listing, warn
+from brainggm._utils._messages import Record, listing, warn
 from brainggm.cohort._covariates import Variables
 from brainggm.cohort._failures import attempt, collect_warnings
 from brainggm.cohort._output._folder import SubjectRecord
@@ -28,8 +29,10 @@ from brainggm.cohort._table import (
     as_table,
     holm,
     resolution_warnings,
+    widest,
 )
 from brainggm.cohort._words._conclusion import UNCORRECTED, conclude
+from brainggm.io import RunSource
 
 if TYPE_CHECKING:
     from brainggm.diagnostics import MemoryResult
@@ -80,7 +83,7 @@ class ChangeTests:
         """Test the change, and then again with the groups and covariates, if there are any."""
         settings = self.settings
 
-        def compare(**variables: Any) -> tuple[Any, str]:
+        def compare(**variables: Any) -> tuple[Any, Record | None]:
             return attempt(
                 inference.compare_phases,
                 summaries,
@@ -95,17 +98,17 @@ class ChangeTests:
             )
 
         plain, reason = compare()
-        if plain is None:
-            self.unavailable[target] = reason
+        if reason:
+            self.unavailable[target] = reason.message
             return
         self.change[target] = plain
         if not settings.groups and not settings.covariates:
             return
         tested, reason = compare(groups=self.variables.groups, covariates=self._covariates(plain))
-        if tested is None:
+        if reason:
             warn(
                 "variables_untested",
-                f"{target} could not be tested with the groups and covariates. {reason}",
+                f"{target} could not be tested with the groups and covariates. {reason.message}",
             )
         else:
             (self.between_groups if settings.groups else self.adjusted)[target] = tested
@@ -152,7 +155,9 @@ def gather(
         group={},
         conclusion=UNCORRECTED,
         family_sizes={},
-        warnings=_warning_table(plan.warnings, records),
+        **_warnings(plan, [], records),
+        failures=tuple(failure for record in records for failure in record.failures),
+        values_used=widest(record.used for record in records),
         settings=replace(
             plan.settings,
             atlas=atlas.name if atlas else None,
@@ -189,7 +194,7 @@ def correct(
         elif mixed := _unlike_columns(rows):
             tests.unavailable[target] = mixed
             if settings.group and not settings.change:
-                messages.append(mixed)
+                messages.append(Record("unlike_columns", mixed))
         elif settings.change or settings.group:
             with collect_warnings(messages):
                 networks = _networks(result, plan, rows[0]["subject"], target)
@@ -212,23 +217,25 @@ def correct(
         memory={phase: diagnostics.pool_memory(own) for phase, own in memory.items() if own},
         group={target: tested for target, tested in group.items() if tested is not None},
         family_sizes={column: int(table[column].count()) for column in CORRECTED},
-        warnings=_warning_table(plan.warnings + messages, records),
+        **_warnings(plan, messages, records),
     )
     return replace(result, conclusion=conclude(result))
 
 
-def _cautions(result: CohortResult, plan: Plan, records: list[SubjectRecord]) -> list[str]:
+def _cautions(result: CohortResult, plan: Plan, records: list[SubjectRecord]) -> list[Record]:
     messages = resolution_warnings((row for r in records for row in r.rows), plan.settings.alpha)
     if len(plan.runs) < len(plan.folders):
-        messages.append(
+        message = (
             f"Only {len(plan.runs)} of the input's {len(plan.folders)} subjects were chosen, and "
             "the correction covers only them."
         )
+        messages.append(Record("subjects_chosen", message))
     if mixed := [f"{name} {v}" for name, v in result.versions.items() if "," in v]:
-        messages.append(
+        message = (
             f"Subjects were analysed with different versions ({'; '.join(mixed)}). For one "
             "version throughout, run into a new folder."
         )
+        messages.append(Record("mixed_versions", message))
     return messages
 
 
@@ -268,7 +275,7 @@ def _group_test(
         n_jobs=n_threads,
     )
     if reason:
-        warn("group_untested", f"could not be computed for {target}. {reason}")
+        warn("group_untested", f"could not be computed for {target}. {reason.message}")
     return tested
 
 
@@ -300,7 +307,25 @@ def _versions(records: list[SubjectRecord]) -> dict[str, str]:
     }
 
 
-def _warning_table(messages: list[str], records: list[SubjectRecord]) -> pd.DataFrame:
-    rows = [{"message": message} for message in messages]
-    rows += [{"subject": r.subject, "message": m} for r in records for m in r.warnings]
-    return as_table(rows, ("subject", "message"))
+def _warnings(plan: Plan, more: list[Record], subjects: list[SubjectRecord]) -> dict[str, Any]:
+    """Give the warnings about the cohort and then the subjects', as records and as a table."""
+    records = _with_short_form([*plan.warnings, *more], plan.inputs)
+    for subject in subjects:
+        runs = [run for phase in plan.runs[subject.subject].values() for run in phase]
+        files = [path for run in runs if isinstance(run, RunSource) for path in run.files()]
+        records += _with_short_form(subject.records, files)
+    rows = [vars(record) | {"code": record.code or None} for record in records]
+    return {"records": tuple(records), "warnings": as_table(rows, ("subject", "message", "code"))}
+
+
+def _with_short_form(records: Sequence[Record], files: Sequence[Path]) -> list[Record]:
+    """Add each message as a terminal shows it, with these files by their bare names."""
+    folders = {f"{path.parent}{os.sep}" for path in files if path.parent.name}
+    shortened = []
+    for record in records:
+        short = record.message
+        for folder in sorted(folders, key=len, reverse=True):
+            short = short.replace(folder, "")
+        extra = {} if short == record.message else {"without_folders": short}
+        shortened.append(replace(record, values={**record.values, **extra}))
+    return shortened

@@ -2,13 +2,14 @@
 
 import os
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
 
 from tqdm import tqdm
 
 from brainggm._store._text_files import printable
-from brainggm._utils._messages import listing
+from brainggm._utils._messages import Record, listing
 from brainggm._version import __version__
 from brainggm.cohort._fingerprints import fingerprint_inputs, recipe_changes, unreachable_inputs
 from brainggm.cohort._output._folder import (
@@ -32,11 +33,13 @@ from brainggm.cohort._subject import (
 from brainggm.cohort._workers import WorkerDied, run_locally, run_on_dask
 from brainggm.exceptions import InputError
 
-_NOT_RUN = "has no finished result"
-_UNREACHABLE = "has inputs that cannot be reached"
-_WORKER_DIED = (
+# Why a stored subject cannot be used. Each message completes "This subject".
+_NOT_RUN = Record("not_run", "has no finished result")
+_UNREACHABLE = Record("inputs_unreachable", "has inputs that cannot be reached")
+_WORKER_DIED = Record(
+    "worker_died",
     "The worker process died while analysing this subject, most often for lack of memory. "
-    "Run again, with fewer jobs at once or more memory."
+    "Run again, with fewer jobs at once or more memory.",
 )
 
 
@@ -78,8 +81,8 @@ class Participants:
         self, n_cores: int, client: Any, progress: bool, *, level: str | None, report: bool
     ) -> None:
         """Analyse every subject that has no current, finished result yet."""
-        stale = {subject: self._adopt(subject, for_group=False) for subject in self.plan.runs}
-        pending = [subject for subject in self.plan.runs if stale[subject]]
+        stale = self._adopt_all(for_group=False)
+        pending = list(stale)
         if self._update:
             self._update.claim(pending, table=level != "participant", report=report)
         jobs = map(self._job, pending)
@@ -88,12 +91,15 @@ class Participants:
         else:
             outputs = run_on_dask(run_job, jobs, client)
         bar = tqdm(
-            total=len(stale), initial=len(self._records), unit="subject", disable=not progress
+            total=len(self.plan.runs),
+            initial=len(self._records),
+            unit="subject",
+            disable=not progress,
         )
         with closing(outputs), bar:
             if progress:
                 idle = client is not None and pending and not client.nthreads()
-                for line in _resume_notes(stale) + ["Waiting for Dask workers."] * bool(idle):
+                for line in self._resume_notes(stale) + ["Waiting for Dask workers."] * bool(idle):
                     bar.write(line, file=bar.fp)
             for job, output in outputs:
                 died = isinstance(output, WorkerDied)
@@ -103,21 +109,20 @@ class Participants:
     def collect(self, report: bool) -> None:
         """Take what participant jobs have stored; a subject without a current result fails."""
         assert self._update
-        stale = {subject: self._adopt(subject, for_group=True) for subject in self.plan.runs}
+        stale = self._adopt_all(for_group=True)
         if not self._records:
-            subject = min(stale, key=lambda name: stale[name] == _NOT_RUN)
+            subject = min(stale, key=lambda name: stale[name].code == _NOT_RUN.code)
             raise InputError(
-                f"No stored subject fits this group run: subject {subject} {stale[subject]}. "
-                f"{_remedy(stale[subject])} Give both levels the same input and options."
+                f"No stored subject fits this group run: subject {subject} "
+                f"{_with_remedy(stale[subject])} Give both levels the same input and options."
             )
         self._update.claim([], table=True, report=report)
         for subject, problem in stale.items():
-            if problem:
-                reason = f"This subject {problem}. {_remedy(problem)}"
-                result = failed_subject(subject, self.plan.settings, reason)
-                record = make_record(result, self.plan.settings.reference, self.plan.recipe, {})
-                self._records[subject], self._entries[subject] = record, result
-            if problem.startswith(_UNREACHABLE):
+            reason = replace(problem, message=f"This subject {_with_remedy(problem)}")
+            result = failed_subject(subject, self.plan.settings, reason)
+            record = make_record(result, self.plan.settings.reference, self.plan.recipe, {})
+            self._records[subject], self._entries[subject] = record, result
+            if problem.code == _UNREACHABLE.code:
                 self._update.held.append(subject)
 
     def store(self, result: CohortResult, level: str | None) -> bool:
@@ -130,7 +135,22 @@ class Participants:
             content, files, subjects.stored, subset_is_meant=level == "group"
         )
 
-    def _adopt(self, subject: str, *, for_group: bool, inputs: Any = None) -> str:
+    def _adopt_all(self, *, for_group: bool) -> dict[str, Record]:
+        problems = {name: self._adopt(name, for_group=for_group) for name in self.plan.runs}
+        return {name: problem for name, problem in problems.items() if problem}
+
+    def _resume_notes(self, stale: dict[str, Record]) -> list[str]:
+        """Say how many stored subjects are reused, and why others are not."""
+        alike: dict[str, list[str]] = {}
+        for subject, problem in stale.items():
+            if problem.code != _NOT_RUN.code:
+                alike.setdefault(problem.message, []).append(subject)
+        reused = f"{len(self._records)} of {len(self.plan.runs)} subjects"
+        notes = [f"Reusing the finished results of {reused}."] * bool(self._records)
+        again = (f"Analysing {listing(names)} again: each {why}." for why, names in alike.items())
+        return [*notes, *map(printable, again)]
+
+    def _adopt(self, subject: str, *, for_group: bool, inputs: Any = None) -> Record | None:
         """Use the subject's stored result if it is current; otherwise say why it is not.
 
         ``inputs`` is the fingerprint of its inputs, if that has been taken.
@@ -141,21 +161,26 @@ class Participants:
         record = marker.record
         inputs = inputs or fingerprint_inputs(self.plan.runs[subject], record.inputs)
         if gone := unreachable_inputs(record.inputs, inputs):
-            return f"{_UNREACHABLE}, such as {gone[0]}" if for_group else _UNREACHABLE
+            example = f", such as {gone[0]}" if for_group else ""
+            return replace(_UNREACHABLE, message=_UNREACHABLE.message + example)
         if (release := record.settings.get("brainggm")) != __version__:
-            return f"was analysed by brainggm {release}, and this is {__version__}"
+            return Record(
+                "other_release", f"was analysed by brainggm {release}, and this is {__version__}"
+            )
         if changes := recipe_changes(record.settings, self.plan.recipe):
-            return f"was analysed with other settings: {', '.join(changes)}"
+            return Record(
+                "other_settings", f"was analysed with other settings: {', '.join(changes)}"
+            )
         if inputs["Digest"] != record.inputs["Digest"]:
-            return "was analysed from inputs that have changed since"
+            return Record("inputs_changed", "was analysed from inputs that have changed since")
         if not record.is_finished and not for_group:
-            return "failed last time"
+            return Record("failed_before", "failed last time")
         # The group level reads the archives alone, so it has no need to hash the long tables.
         needed = marker.stored.archives if for_group else marker.files
         if not self._update.output.subject(marker.stored.folder).holds(needed):
-            return "has output files that were edited or deleted"
+            return Record("output_edited", "has output files that were edited or deleted")
         self._records[subject], self._entries[subject] = record, marker.stored
-        return ""
+        return None
 
     def _job(self, subject: str) -> SubjectJob:
         return SubjectJob(
@@ -179,21 +204,7 @@ class Participants:
         self._records[subject], self._entries[subject] = output.record, entry
 
 
-def _remedy(problem: str) -> str:
-    if problem.startswith(_UNREACHABLE):
-        return "They are needed to show that its results are current."
-    return "Run the participant level for it."
-
-
-def _resume_notes(stale: dict[str, str]) -> list[str]:
-    """Say how many stored subjects are reused, and why others are not."""
-    by_problem: dict[str, list[str]] = {}
-    for subject, problem in stale.items():
-        by_problem.setdefault(problem, []).append(subject)
-    by_problem.pop(_NOT_RUN, None)
-    return [
-        printable(f"Analysing {listing(subjects)} again: each {problem}.")
-        if problem
-        else f"Reusing the finished results of {len(subjects)} of {len(stale)} subjects."
-        for problem, subjects in by_problem.items()
-    ]
+def _with_remedy(problem: Record) -> str:
+    if problem.code == _UNREACHABLE.code:
+        return f"{problem.message}. They are needed to show that its results are current."
+    return f"{problem.message}. Run the participant level for it."

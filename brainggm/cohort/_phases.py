@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from brainggm._utils._messages import listing, option, warn
+from brainggm._utils._messages import Record, listing, option, warn
 from brainggm.cohort._failures import attempt
 from brainggm.cohort._loading import (
     check_enough_frames,
@@ -282,7 +282,7 @@ class SubjectPhases:
     regions: RegionChoice
     on_extracted: Callable[[str, int, RegionSeries], None]
     series: dict[str, RegionSeries] = field(default_factory=dict)
-    failures: dict[str, str] = field(default_factory=dict)
+    failures: dict[str, Record] = field(default_factory=dict)
     unlabelled_width: int | None = None
     _unscaled: dict[str, RegionSeries] = field(default_factory=dict)
 
@@ -292,7 +292,7 @@ class SubjectPhases:
         whole = {}
         for name in self.settings.phases:
             series, reason = attempt(loader.load, name, partial(self.on_extracted, name))
-            if series is None:
+            if reason:
                 self.failures[name] = reason
             else:
                 whole[name] = series
@@ -303,7 +303,7 @@ class SubjectPhases:
         unscaled = loader.by_recording()
         for name, series in whole.items():
             chosen, reason = attempt(self._narrow, name, series, reference)
-            if chosen is None:
+            if reason:
                 self.failures[name] = reason
                 continue
             self.series[name] = chosen

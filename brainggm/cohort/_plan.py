@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from brainggm._store._text_files import file_labels
+from brainggm._utils._messages import Record
 from brainggm.cohort._failures import attempt, collect_warnings
 from brainggm.cohort._fingerprints import make_recipe
 from brainggm.cohort._orientation import check_orientation
@@ -42,7 +43,7 @@ class Plan:
     atlas: AtlasDescription | None
     regions: RegionChoice
     recipe: dict[str, Any]
-    warnings: list[str]
+    warnings: list[Record]
 
     @property
     def simulated(self) -> bool:
@@ -54,7 +55,7 @@ class Plan:
 
 def make_plan(source: Any, settings: CohortSettings, participants: Any) -> Plan:
     """Find the inputs and the atlas, and fill in the settings that depend on them."""
-    messages: list[str] = []
+    messages: list[Record] = []
     with collect_warnings(messages):
         found = find_runs(source, settings)
     chosen = choose_subjects(found, participants)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,8 +12,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from brainggm._utils._display import Displayable
+from brainggm._utils._messages import Record
 from brainggm.cohort._failures import OK
 from brainggm.cohort._settings import CohortSettings
+from brainggm.cohort._tests import SUBJECT_TESTS
 from brainggm.cohort._words._terminal import summarize
 
 if TYPE_CHECKING:
@@ -166,10 +168,10 @@ class ComparisonResult(Displayable):
             "status": self.status,
             "n_regions": len(self.regions),
             "n_edges": getattr(self.selection, "n_edges", np.nan),
-            "p_target": getattr(self.test, "pvalue", np.nan),
-            "p_control": getattr(self.control, "pvalue", np.nan),
-            "p_studentized": getattr(self.studentized, "pvalue", np.nan),
-            "p_difference": getattr(self.difference, "pvalue", np.nan),
+        } | {
+            test.pvalue: getattr(getattr(self, test.field), "pvalue", np.nan)
+            for test in SUBJECT_TESTS
+            if test.pvalue
         }
 
 
@@ -187,12 +189,19 @@ class SubjectResult(Displayable):
         One entry for every target phase, failed or not.
     warnings : tuple of str
         The warnings raised while the subject was read and analysed.
+    records : tuple of Record
+        The same warnings, each with its ``code``, ``message``, ``subject`` and ``values``.
+    failures : tuple of Record
+        What is behind the ``status`` and ``notes`` of the cohort table. Their ``values`` name the
+        ``target`` and the ``column``. Output of releases before 0.3.0 has no records.
     """
 
     subject: str
     phases: Mapping[str, PhaseResult]
     comparisons: Mapping[str, ComparisonResult]
     warnings: tuple[str, ...] = ()
+    records: tuple[Record, ...] = ()
+    failures: tuple[Record, ...] = ()
 
     @property
     def status(self) -> str:
@@ -249,7 +258,12 @@ class CohortResult(Displayable):
     family_sizes : mapping of str to int
         How many p-values Holm's method corrected together, by uncorrected column.
     warnings : pandas.DataFrame
-        ``subject`` and ``message``. The subject is missing where it concerns the whole cohort.
+        ``subject``, ``message`` and ``code``. The subject is missing where it concerns the whole
+        cohort. Go by the code: a message may be worded anew in any release.
+    records, failures : tuple of Record
+        The warnings, and the subjects' failures, as in :class:`SubjectResult`.
+    values_used : mapping of str to (float, float), or None
+        The least and the greatest TR, block length, shrinkage weight and number of resamples.
     settings : CohortSettings
         The settings used.
     atlas : pandas.DataFrame or None
@@ -280,6 +294,9 @@ class CohortResult(Displayable):
     conclusion: str
     family_sizes: Mapping[str, int]
     warnings: pd.DataFrame
+    records: tuple[Record, ...] = ()
+    failures: tuple[Record, ...] = ()
+    values_used: Mapping[str, Sequence[float]] | None = None
     settings: CohortSettings
     atlas: pd.DataFrame | None
     atlas_name: str | None = None

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from brainggm._utils._checks import check_choice
-from brainggm._utils._messages import listing, warn
+from brainggm._utils._messages import Record, listing, warn
 from brainggm._utils._threads import resolve_n_jobs
 from brainggm.cohort._covariates import Variables, read_variables
 from brainggm.cohort._group import correct, gather
@@ -56,7 +56,7 @@ def analyse_cohort(
     return result
 
 
-def _announce(result: CohortResult, about_inputs: list[str]) -> None:
+def _announce(result: CohortResult, about_inputs: list[Record]) -> None:
     """Keep what went wrong from passing unnoticed, without a warning per subject."""
     total, lost = len(result.subjects), result.lost
     if lost:
@@ -75,17 +75,14 @@ def _announce(result: CohortResult, about_inputs: list[str]) -> None:
     for target, reason in result.unavailable.items():
         if len(lost) < total:
             warn("no_change_test", f"There is no change test of {target}. {reason}")
-    whole = result.warnings["subject"].isna()
-    for message in result.warnings.loc[whole, "message"]:
-        warn(
-            "cohort_warning",
-            message,
-            DataWarning if message in about_inputs else CalibrationWarning,
-        )
-    if not whole.all():
-        subjects, messages = result.warnings[~whole].to_numpy().T
+    input_codes = {record.code for record in about_inputs}
+    for record in result.records:
+        if record.subject is None:
+            category = DataWarning if record.code in input_codes else CalibrationWarning
+            warn(record.code, record.message, category, **record.values)
+    if warned := [record for record in result.records if record.subject is not None]:
         warn(
             "subjects_warned",
-            f"There are warnings about subjects {listing(dict.fromkeys(subjects))}; see "
-            f"result.warnings. The first: {messages[0]}",
+            f"There are warnings about subjects {listing(dict.fromkeys(r.subject for r in warned))}"
+            f"; see result.warnings. The first: {warned[0].message}",
         )

@@ -12,10 +12,10 @@ import pandas as pd
 from brainggm import diagnostics, inference
 from brainggm._store._archive import archive_bytes
 from brainggm._store._text_files import series_files
-from brainggm._utils._messages import warn, wording_as_flags, wording_is_flags
+from brainggm._utils._messages import Record, warn, wording_as_flags, wording_is_flags
 from brainggm._utils._threads import single_threaded_blas
 from brainggm._version import __version__
-from brainggm.cohort._failures import OK, attempt, collect_warnings
+from brainggm.cohort._failures import OK, attempt, collect_warnings, joined, kind_of
 from brainggm.cohort._fingerprints import fingerprint_inputs, package_versions
 from brainggm.cohort._output._folder import SubjectRecord, subject_archive, summaries_archive
 from brainggm.cohort._output._tables import phase_stems, subject_files
@@ -24,10 +24,14 @@ from brainggm.cohort._regions import RegionChoice
 from brainggm.cohort._results import ComparisonResult, PhaseResult, SubjectResult
 from brainggm.cohort._runs import SubjectRuns, group_recordings
 from brainggm.cohort._settings import CohortSettings
-from brainggm.cohort._table import comparison_rows, diagnostic_rows
+from brainggm.cohort._table import comparison_rows, diagnostic_rows, notes, values_used
+from brainggm.cohort._tests import SUBJECT_TESTS
 from brainggm.series import RegionSeries, match_phases
 
 _ACF_LAGS = 100
+
+# A step's result, or the reason why there is none.
+_Outcome = tuple[Any, Record | None]
 
 
 def describe_phase(series: RegionSeries, hurst_method: str) -> PhaseResult:
@@ -55,7 +59,7 @@ def describe_phase(series: RegionSeries, hurst_method: str) -> PhaseResult:
 def _or_warn(what: str, step: Callable[..., Any], *args: Any, **options: Any) -> Any:
     value, reason = attempt(step, *args, **options)
     if reason:
-        warn("no_diagnostic", f"No {what}: {reason}")
+        warn("no_diagnostic", f"No {what}: {reason.message}", origin=f"{what}: {kind_of(reason)}")
     return value
 
 
@@ -65,10 +69,20 @@ def random_stream(seed: int, *names: str) -> np.random.Generator:
     return np.random.default_rng([seed, int.from_bytes(digest)])
 
 
-def failed_subject(subject: str, settings: CohortSettings, reason: str) -> SubjectResult:
+def failed_subject(subject: str, settings: CohortSettings, reason: Record) -> SubjectResult:
     """Stand in for a subject about whom nothing is known but why."""
-    comparisons = {target: ComparisonResult(status=reason) for target in settings.targets}
-    return SubjectResult(subject=subject, phases={}, comparisons=comparisons)
+    return SubjectResult(
+        subject=subject,
+        phases={},
+        comparisons={t: ComparisonResult(status=reason.message) for t in settings.targets},
+        failures=tuple(_placed(reason, subject, t, "status") for t in settings.targets),
+    )
+
+
+def _placed(reason: Record, subject: str, target: str, column: str) -> Record:
+    """Say which cell of the cohort table a reason fills."""
+    values = {**reason.values, "target": target, "column": column}
+    return replace(reason, subject=subject, values=values)
 
 
 @dataclass
@@ -82,8 +96,9 @@ class SubjectAnalysis:
     settings: CohortSettings
     n_threads: int
     summaries: dict[str, Any] = field(default_factory=dict)
-    _warnings: list[str] = field(default_factory=list)
-    _on_reference: dict[Any, tuple[Any, str]] = field(default_factory=dict)
+    _warnings: list[Record] = field(default_factory=list)
+    _failures: list[Record] = field(default_factory=list)
+    _on_reference: dict[Any, _Outcome] = field(default_factory=dict)
 
     def run(self, loaded: SubjectPhases) -> SubjectResult:
         """Read the phases, and analyse them."""
@@ -96,30 +111,43 @@ class SubjectAnalysis:
             for target in settings.targets:
                 pair = (settings.reference, target)
                 if reasons := [failures[name] for name in pair if name in failures]:
-                    comparisons[target] = ComparisonResult(status=" ".join(dict.fromkeys(reasons)))
+                    comparisons[target] = ComparisonResult(
+                        status=self._status(target, joined(reasons))
+                    )
                 else:
-                    comparisons[target] = self._compare({name: series[name] for name in pair})
+                    comparisons[target] = self._compare(
+                        target, {name: series[name] for name in pair}
+                    )
             if any(len(comparison.regions) for comparison in comparisons.values()):
                 self._summarize(loaded)
         return SubjectResult(
             subject=self.subject,
             phases=phases,
             comparisons=comparisons,
-            warnings=tuple(self._warnings),
+            warnings=tuple(record.message for record in self._warnings),
+            records=tuple(replace(record, subject=self.subject) for record in self._warnings),
+            failures=tuple(self._failures),
         )
 
     def _summarize(self, phases: SubjectPhases) -> None:
         for name in phases.series:
             summary, reason = attempt(inference.summarize_phase, phases.by_recording(name), name)
-            if summary is None:
-                warn("phase_unsummarised", f"Left out of the change test: {reason}")
+            if reason:
+                message = f"Left out of the change test: {reason.message}"
+                warn("phase_unsummarised", message, origin=kind_of(reason))
             else:
                 self.summaries[name] = summary
 
-    def _compare(self, phases: dict[str, RegionSeries]) -> ComparisonResult:
+    def _status(self, target: str, reason: Record | None) -> str:
+        """Keep a reason's record, and return its text."""
+        if reason:
+            self._failures.append(_placed(reason, self.subject, target, "status"))
+        return reason.message if reason else OK
+
+    def _compare(self, name: str, phases: dict[str, RegionSeries]) -> ComparisonResult:
         matched, reason = attempt(match_phases, phases)
-        if matched is None:
-            return ComparisonResult(status=reason)
+        if reason:
+            return ComparisonResult(status=self._status(name, reason))
         (reference, target), dropped = matched
         selection, test = None, None
         if self.settings.published:
@@ -127,21 +155,22 @@ class SubjectAnalysis:
         if selection is not None:
             test, reason = attempt(inference.graph_test, target, selection.graph, **self._published)
         if reason and (counts := _dropped_frames(phases)):
-            reason += f" Frames left after dropping: {counts}."
-        steps: dict[str, Callable[[], tuple[Any, str]]] = {
-            "control": lambda: self._once_per_reference(inference.control_test, reference),
-            "studentized": lambda: self._studentized(target, selection),
-            "difference": lambda: self._difference(reference, target, selection),
-        }
-        extras, unavailable = {}, {}
-        for name, step in steps.items():
-            if getattr(self.settings, name) and (self.settings.published or name == "difference"):
-                with collect_warnings(self._warnings, f"{name.capitalize()} test: "):
-                    extras[name], why = step()
+            left = f"{reason.message} Frames left after dropping: {counts}."
+            reason = replace(reason, message=left)
+        extras, lacking = {}, {}
+        for extra in SUBJECT_TESTS:
+            if extra.optional and extra.is_on(self.settings):
+                step = getattr(self, f"_{extra.name}")
+                with collect_warnings(self._warnings, f"{extra.name.capitalize()} test: "):
+                    extras[extra.field], why = step(reference, target, selection)
                 if why:
-                    unavailable[name] = why
+                    lacking[extra.name] = why
+        unavailable = {extra: why.message for extra, why in lacking.items()}
+        if lacking:
+            noted = replace(joined(lacking.values()), message=notes(unavailable))
+            self._failures.append(_placed(noted, self.subject, name, "notes"))
         return ComparisonResult(
-            status=reason or OK,
+            status=self._status(name, reason),
             regions=reference.regions,
             dropped_regions=dropped,
             selection=selection,
@@ -166,9 +195,7 @@ class SubjectAnalysis:
             "n_jobs": self.n_threads,
         }
 
-    def _once_per_reference(
-        self, step: Callable[..., Any], reference: RegionSeries
-    ) -> tuple[Any, str]:
+    def _once_per_reference(self, step: Callable[..., Any], reference: RegionSeries) -> _Outcome:
         """Share a step between the targets that leave the reference the same regions."""
         key = (step, *reference.regions.tolist())
         if key not in self._on_reference:
@@ -176,22 +203,27 @@ class SubjectAnalysis:
             self._on_reference[key] = attempt(step, reference, **options)
         return self._on_reference[key]
 
-    def _studentized(self, target: RegionSeries, selection: Any) -> tuple[Any, str]:
+    def _control(self, reference: RegionSeries, target: RegionSeries, selection: Any) -> _Outcome:
+        return self._once_per_reference(inference.control_test, reference)
+
+    def _studentized(
+        self, reference: RegionSeries, target: RegionSeries, selection: Any
+    ) -> _Outcome:
         if selection is None:
-            return None, "there is no reference graph."
+            return None, Record("no_graph", "there is no reference graph.")
         options = self._resampled("studentized") | {"method": "studentized"}
         return attempt(inference.graph_test, target, selection.graph, **options)
 
     def _difference(
         self, reference: RegionSeries, target: RegionSeries, selection: Any
-    ) -> tuple[Any, str]:
+    ) -> _Outcome:
         options = self._resampled("difference")
         result, reason = attempt(inference.difference_test, reference, target, **options)
         if result is None or selection is None:
             return result, reason
         place = pd.Index(selection.regions).get_indexer
         inside = selection.graph[place(result.edges["region_i"]), place(result.edges["region_j"])]
-        return replace(result, edges=result.edges.assign(in_reference_graph=inside)), ""
+        return replace(result, edges=result.edges.assign(in_reference_graph=inside)), None
 
 
 def _dropped_frames(phases: dict[str, RegionSeries]) -> str:
@@ -237,9 +269,10 @@ class SubjectOutput:
 def run_job(job: SubjectJob, n_threads: int) -> SubjectOutput:
     """Analyse one subject. Bad data gives a failed result, not an exception."""
     if job.recipe["brainggm"] != __version__:
-        return failed_job(job, f"The worker has brainggm {__version__}. Install the driver's.")
+        message = f"The worker has brainggm {__version__}. Install the driver's."
+        return failed_job(job, Record("worker_version", message))
     output, reason = attempt(_analyse, job, n_threads)
-    return output or failed_job(job, reason)
+    return failed_job(job, reason) if reason else output
 
 
 def _analyse(job: SubjectJob, n_threads: int) -> SubjectOutput:
@@ -268,7 +301,7 @@ def _analyse(job: SubjectJob, n_threads: int) -> SubjectOutput:
     return output
 
 
-def failed_job(job: SubjectJob, reason: str) -> SubjectOutput:
+def failed_job(job: SubjectJob, reason: Record) -> SubjectOutput:
     """Give the output of a job that could not be run."""
     inputs = fingerprint_inputs(job.runs) if job.folder else {}
     return _package(job, failed_subject(job.subject, job.settings, reason), inputs, {})
@@ -287,6 +320,9 @@ def make_record(
         settings=recipe,
         versions=package_versions(),
         inputs=inputs,
+        records=result.records,
+        failures=result.failures,
+        used=values_used(result),
     )
 
 

@@ -24,8 +24,7 @@ from brainggm.plotting import (
     draw_coverage_table,
     rows_height,
 )
-from brainggm.report._formatting import data_uri
-from brainggm.report._subjects import Legend
+from brainggm.report._subjects import Legend, data_uri
 
 # Text stays text, which is smaller and lets the browser find glyphs that matplotlib lacks.
 _STYLE = {

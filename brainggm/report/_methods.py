@@ -1,12 +1,34 @@
 """A methods paragraph that says what was done, and nothing that was merely set."""
 
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
-from brainggm.cohort import CohortResult
-from brainggm.report._methods_data import describe_data
-from brainggm.report._methods_tests import describe_tests
-from brainggm.report._references import REFERENCES
-from brainggm.report._values_used import Usage
+import numpy as np
+
+from brainggm._version import __version__
+from brainggm.cohort._results import CohortResult
+from brainggm.cohort._table import values_used, widest
+from brainggm.cohort._tests import GROUP, SUBJECT_TESTS, TESTS, shared_level
+from brainggm.cohort._words._conclusion import scope
+from brainggm.cohort._words._text import count, span
+from brainggm.diagnostics import MEMORY_METHOD
+
+Used = Mapping[str, Sequence[float]]
+
+_HURST_METHODS = {
+    "dfa": "first-order detrended fluctuation analysis (Peng et al., 1994)",
+    "gph": "log-periodogram regression (Geweke and Porter-Hudak, 1983)",
+    "whittle": "the local Whittle method (Robinson, 1995)",
+}
+_REGRESSORS = {
+    "simple": "24 motion terms, white-matter and CSF signals, cosine drifts",
+    "scrubbing": "24 motion terms, 8 white-matter and CSF terms, cosine drifts",
+    "compcor": "24 motion terms, anatomical CompCor components, cosine drifts",
+}
+# nilearn's thresholds for scrubbing, which apply where the settings give none.
+_DEFAULT_FD, _DEFAULT_STD_DVARS = 0.5, 1.5
+_COVARIATES = {"motion_change": "the change in mean framewise displacement"}
 
 
 @dataclass(frozen=True)
@@ -17,9 +39,325 @@ class Methods:
     references: list[str]
 
 
-def write_methods(result: CohortResult, usage: Usage) -> Methods:
-    """Describe a run for a manuscript."""
-    parts = [describe_data(result, usage), *describe_tests(result, usage)]
+def write_methods(result: CohortResult) -> Methods:
+    """Describe a run for a manuscript, in the order of the page."""
+    used = result.values_used
+    if used is None:  # Earlier releases left these with the subjects.
+        used = widest(map(values_used, result.subjects.values()))
+    parts = [
+        _data(result, used),
+        _subject_tests(result, used, "published"),
+        _change(result),
+        _other_tests(result, used),
+        _families(result),
+    ]
     paragraphs = [text for text in map(" ".join, parts) if text]
     text = " ".join(paragraphs)
     return Methods(paragraphs, sorted(entry for key, entry in REFERENCES.items() if key in text))
+
+
+def _data(result: CohortResult, used: Used) -> Iterator[str]:
+    subjects = count(result.table["subject"].nunique(), "subject")
+    yield (
+        f"{'Simulated data' if result.simulated else 'Data'} of {subjects} were analysed with "
+        f"brainggm {result.versions.get('brainggm', __version__)}."
+    )
+    if result.lost:
+        yield f"For {len(result.lost):,} of them no test could be made."
+    if result.diagnostics.empty:
+        return
+    yield from _parcellation(result)
+    if steps := list(_cleaning_steps(result)):
+        yield f"Series were cleaned with nilearn (Abraham et al., 2014): {'; '.join(steps)}."
+    yield from _chosen_frames(result)
+    yield from _what_was_left(result, used)
+    yield from _memory(result)
+
+
+def _parcellation(result: CohortResult) -> Iterator[str]:
+    counts = result.input_counts
+    atlas = f"the parcellation {result.atlas_name}" if result.atlas_name else "a parcellation"
+    if result.atlas_name == "Shen-268":
+        atlas = "the Shen atlas of 268 regions (Shen et al., 2013)"
+    if counts.get("nifti"):
+        units = "vertices and voxels" if ".dlabel." in (result.atlas_name or "") else "voxels"
+        yield (
+            f"Signals were averaged within each region of {atlas}; a region with signal in less "
+            f"than {100 * result.settings.min_coverage:g}% of its {units} was left out."
+        )
+    if counts.get("table") or counts.get("memory"):
+        rest = "The other runs" if counts.get("nifti") else "Runs"
+        of_atlas = f" of {atlas}" if result.atlas_name else ""
+        yield f"{rest} were supplied as region time series{of_atlas}."
+
+
+def _cleaning_steps(result: CohortResult) -> Iterator[str]:
+    settings, counts = result.settings, result.input_counts
+    if settings.detrend:
+        yield "linear detrending"
+    for name, cutoff in (("high-pass", settings.high_pass), ("low-pass", settings.low_pass)):
+        if cutoff:
+            yield f"a Butterworth {name} filter at {cutoff:g} Hz"
+    if settings.denoise == "none":
+        return
+    if runs := counts.get("fmriprep_confounds"):
+        regressors = _REGRESSORS[settings.denoise]
+        regressors += ", global signal" if settings.global_signal else ""
+        step = f"regression of fMRIPrep's confounds in {count(runs, 'run')} ({regressors})"
+        if settings.denoise == "scrubbing":
+            step += (
+                ", censoring frames with a framewise displacement above "
+                f"{settings.fd_threshold or _DEFAULT_FD:g} mm or a standardised DVARS above "
+                f"{settings.std_dvars_threshold or _DEFAULT_STD_DVARS:g}, and stretches of "
+                "fewer than 5 frames between them"
+            )
+        yield step
+    if runs := counts.get("other_confounds"):
+        yield f"regression of the supplied confounds in {count(runs, 'run')}"
+
+
+def _chosen_frames(result: CohortResult) -> Iterator[str]:
+    settings, counts = result.settings, result.input_counts
+    if settings.dummy_scans:
+        yield f"Each run lost its first {count(settings.dummy_scans, 'frame')} as dummy scans."
+    if runs := counts.get("censor"):
+        yield f"Frames were censored as listed for {count(runs, 'run')}."
+    if runs := counts.get("cut"):
+        yield f"From {count(runs, 'run')}, given stretches of frames were taken."
+    if runs := counts.get("events"):
+        yield (
+            f"In {count(runs, 'run')}, a phase held the frames within its condition's events, "
+            f"which were delayed by {settings.event_delay or 0:g} s for the haemodynamic response."
+        )
+    if counts.get("cut") or counts.get("events"):
+        yield "Any cleaning came before the cuts, and no lag crossed a cut."
+
+
+def _what_was_left(result: CohortResult, used: Used) -> Iterator[str]:
+    diagnostics = result.diagnostics
+    frames = diagnostics.groupby("phase", sort=False)["n_frames"]
+    lengths = ", ".join(f"{span(values)} frames for {phase}" for phase, values in frames)
+    t_r = f" (TR {span(used['t_r'])} s)" if "t_r" in used else ""
+    dropped = int(diagnostics["n_dropped_frames"].sum())
+    after = f", after {count(dropped, 'censored or unusable frame')} in all were dropped"
+    joined = " and the runs of a phase joined" if diagnostics["n_runs"].max() > 1 else ""
+    yield (
+        f"Each region was z-scored within each run{joined}. Subjects had {lengths}{t_r}"
+        f"{after if dropped else ''}."
+    )
+    if len(motion := diagnostics.groupby("phase", sort=False)["mean_fd"].median().dropna()):
+        medians = ", ".join(f"{value:.2f} mm in {phase}" for phase, value in motion.items())
+        yield f"The median subject's mean framewise displacement was {medians}."
+    if chosen := scope(result.table, result.settings):
+        yield chosen
+    if result.table["n_regions"].count():
+        yield f"Tests used the {span(result.table['n_regions'])} regions usable in both phases."
+
+
+def _memory(result: CohortResult) -> Iterator[str]:
+    bands = [
+        f"{pool.band[0]:.2g} to {pool.band[1]:.2g} {pool.unit} for {phase}"
+        for phase, pool in result.memory.items()
+        if not pool.reason
+    ]
+    if bands:
+        yield f"{MEMORY_METHOD} The band was {', '.join(bands)}."
+    if result.diagnostics["hurst_median"].count():
+        method = _HURST_METHODS[result.settings.hurst_method]
+        yield f"Each region's Hurst exponent was{' also' if bands else ''} estimated by {method}."
+
+
+def _ran(result: CohortResult, column: str) -> bool:
+    return bool(result.table[column].count())
+
+
+def _subject_tests(result: CohortResult, used: Used, question: str) -> Iterator[str]:
+    """Fill in the sentences of a question's tests that ran."""
+    settings = result.settings
+    rules: dict[Any, str] = {
+        None: "⌊n^(2/3)⌋ for n frames: ",
+        "theory": "by their theoretical rule: ",
+    }
+    blocks = [*used.get("graph block", ()), *used.get("containment block", ())]
+    common = {
+        "reference": settings.reference,
+        "targets_were": _phases(settings.targets),
+        "alpha": settings.alpha,
+        "n_edges": span(result.table["n_edges"]),
+        "published_block": rules.get(settings.block_length, "") + span(blocks),
+        "weight_rule": "; Ledoit and Wolf, 2004" if settings.shrinkage == "auto" else "",
+    }
+    for test in SUBJECT_TESTS:
+        if test.question == question and any(_ran(result, column) for column in test.columns):
+            names = ("block", "weight", "resamples")
+            words = common | {name: span(used.get(f"{test.name} {name}", ())) for name in names}
+            estimator = test.estimator[bool(words["weight"])].format(**words)
+            yield test.methods.format(estimator=estimator, **words)
+
+
+def _change(result: CohortResult) -> Iterator[str]:
+    if not (tests := [test for test in result.change.values() if not np.isnan(test.pvalue)]):
+        return
+    one_person = all(test.design == "person" for test in tests)
+    units = "runs" if one_person else "subjects' changes"
+    scheme = "permutations of the runs" if one_person else "sign flips of whole subjects"
+    yield (
+        "Whether the condition changed the network was tested with brainggm's change test. Each "
+        "run was whitened in time by an autoregressive filter, and across regions by one shrunk "
+        "correlation matrix fitted to a held-out fifth of all runs, and was reduced to the "
+        "arcsines of its correlations. The sum "
+        f"of the inner products of different {units} (Chen and Qin, 2010) was referred to "
+        f"{_resamples(tests)} {scheme}."
+    )
+    if not one_person:
+        yield "A subject's score was their change, projected on the other subjects' mean change."
+    if repeats := [len(test.repeats) for test in tests if test.subjects["pvalue"].count()]:
+        yield (
+            "It was tested, one-sided, against the spread of the same projection between runs of "
+            f"one phase (Student's t; {span(repeats)} repeats pooled over subjects)."
+        )
+    yield from _effects(result, tests)
+    yield from _variables(result)
+
+
+def _effects(result: CohortResult, tests: list[Any]) -> Iterator[str]:
+    units = "pair of regions"
+    if any(test.networks is not None for test in tests):
+        source = " (Finn et al., 2015)" if result.atlas_name == "Shen-268" else ""
+        units += f" and, as a separate family, each pair of networks{source}"
+    measures = " or ".join(dict.fromkeys(test.measure for test in tests))
+    yield (
+        f"The mean change in {measures} was estimated for each {units}, with a "
+        f"{100 * (1 - result.settings.alpha):g}% confidence interval, a family-wise p-value from "
+        "the resampled maximum t statistic (Nichols and Holmes, 2002) and a false discovery rate "
+        "q-value (Benjamini and Hochberg, 1995)."
+    )
+
+
+def _variables(result: CohortResult) -> Iterator[str]:
+    tests = [*result.between_groups.values(), *result.adjusted.values()]
+    if not tests:
+        return
+    if groups := tests[0].groups:
+        sizes = [span((test.subjects["group"] == g).sum() for test in tests) for g in groups]
+        yield (
+            f"The change was compared between the groups {groups[0]} (n = {sizes[0]}) and "
+            f"{groups[1]} (n = {sizes[1]}) by {_resamples(tests)} permutations of the subjects."
+        )
+    if covariates := tests[0].covariates:
+        names = ", ".join(_COVARIATES.get(name, name) for name in covariates)
+        what = "This comparison was" if groups else "The tests across subjects were repeated,"
+        yield f"{what} adjusted for {names} by Smith's resampling scheme (Winkler et al., 2014)."
+
+
+def _other_tests(result: CohortResult, used: Used) -> Iterator[str]:
+    yield from _subject_tests(result, used, "")
+    if "dispersion" in used:
+        yield (
+            "To allow for confound regression, studentized statistics were divided by their robust "
+            "spread across pairs, up to what such regression could explain."
+        )
+    if groups := list(result.group.values()):
+        networks = " and of networks" if any(g.networks is not None for g in groups) else ""
+        yield GROUP.methods.format(units=f"regions{networks}", resamples=_resamples(groups))
+
+
+def _families(result: CohortResult) -> Iterator[str]:
+    settings = result.settings
+    families = {
+        test.name: int(result.table[test.pvalue].count())
+        for test in TESTS
+        if test.pvalue and _ran(result, f"{test.pvalue}_holm")
+    }
+    if families:
+        sizes = ", ".join(f"{size:,} for the {name} test" for name, size in families.items())
+        if len(set(families.values())) == 1:
+            sizes = count(max(families.values()), "test")
+        members = "subjects" if len(settings.targets) == 1 else "subjects and target phases"
+        yield (
+            f"For each kind of test, subjects' p-values were corrected across {members} by Holm's "
+            f"method (Holm, 1979; family size {sizes}) at level {settings.alpha:g}."
+        )
+    if result.change or result.group:
+        yield f"Tests across subjects were judged at level {shared_level(settings):.3g}."
+    if result.change or any(_ran(result, test.pvalue) for test in TESTS if test.resampled):
+        yield f"The random seed was {settings.seed}."
+    if result.failed and _ran(result, "p_target"):
+        yield (
+            "The containment test could not be completed for "
+            f"{count(len(result.failed), 'subject')}; a test that was not computed is in no family."
+        )
+
+
+def _resamples(tests: list[Any]) -> str:
+    if all(test.exact for test in tests):
+        return "all"
+    return span(len(test.null_distribution) for test in tests)
+
+
+def _phases(names: tuple[str, ...]) -> str:
+    if len(names) == 1:
+        return f"The phase {names[0]} was"
+    return f"The phases {', '.join(names[:-1])} and {names[-1]} were"
+
+
+# The literature that the paragraphs may cite, by its citation in the text.
+REFERENCES = {
+    "Abraham et al., 2014": (
+        "Abraham, A., Pedregosa, F., Eickenberg, M., Gervais, P., Mueller, A., Kossaifi, J., "
+        "Gramfort, A., Thirion, B., and Varoquaux, G. (2014). Machine learning for neuroimaging "
+        "with scikit-learn. Frontiers in Neuroinformatics, 8, 14."
+    ),
+    "Benjamini and Hochberg, 1995": (
+        "Benjamini, Y., and Hochberg, Y. (1995). Controlling the false discovery rate: a "
+        "practical and powerful approach to multiple testing. Journal of the Royal Statistical "
+        "Society, Series B, 57, 289–300."
+    ),
+    "Chen and Qin, 2010": (
+        "Chen, S. X., and Qin, Y.-L. (2010). A two-sample test for high-dimensional data with "
+        "applications to gene-set testing. The Annals of Statistics, 38, 808–835."
+    ),
+    "Finn et al., 2015": (
+        "Finn, E. S., Shen, X., Scheinost, D., Rosenberg, M. D., Huang, J., Chun, M. M., "
+        "Papademetris, X., and Constable, R. T. (2015). Functional connectome fingerprinting: "
+        "identifying individuals using patterns of brain connectivity. Nature Neuroscience, 18, "
+        "1664–1671."
+    ),
+    "Geweke and Porter-Hudak, 1983": (
+        "Geweke, J., and Porter-Hudak, S. (1983). The estimation and application of long memory "
+        "time series models. Journal of Time Series Analysis, 4, 221–238."
+    ),
+    "Holm, 1979": (
+        "Holm, S. (1979). A simple sequentially rejective multiple test procedure. Scandinavian "
+        "Journal of Statistics, 6, 65–70."
+    ),
+    "Ledoit and Wolf, 2004": (
+        "Ledoit, O., and Wolf, M. (2004). A well-conditioned estimator for large-dimensional "
+        "covariance matrices. Journal of Multivariate Analysis, 88, 365–411."
+    ),
+    "Nichols and Holmes, 2002": (
+        "Nichols, T. E., and Holmes, A. P. (2002). Nonparametric permutation tests for functional "
+        "neuroimaging: a primer with examples. Human Brain Mapping, 15, 1–25."
+    ),
+    "Peng et al., 1994": (
+        "Peng, C.-K., Buldyrev, S. V., Havlin, S., Simons, M., Stanley, H. E., and Goldberger, A. "
+        "L. (1994). Mosaic organization of DNA nucleotides. Physical Review E, 49, 1685–1689."
+    ),
+    "Robinson, 1995": (
+        "Robinson, P. M. (1995). Gaussian semiparametric estimation of long range dependence. The "
+        "Annals of Statistics, 23, 1630–1661."
+    ),
+    "Shen et al., 2013": (
+        "Shen, X., Tokoglu, F., Papademetris, X., and Constable, R. T. (2013). Groupwise "
+        "whole-brain parcellation from resting-state fMRI data for network node identification. "
+        "NeuroImage, 82, 403–415."
+    ),
+    "Winkler et al., 2014": (
+        "Winkler, A. M., Ridgway, G. R., Webster, M. A., Smith, S. M., and Nichols, T. E. (2014). "
+        "Permutation inference for the general linear model. NeuroImage, 92, 381–397."
+    ),
+    "Zhai, Zhong and Wu (2026)": (
+        "Zhai, P. S., Zhong, P.-S., and Wu, W. B. (2026). High-dimensional Gaussian graphical "
+        "model testing for long-memory time series. arXiv:2609.30565."
+    ),
+}

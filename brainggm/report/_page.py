@@ -1,4 +1,4 @@
-"""Assembling the page and writing it."""
+"""What the page shows, gathered for its templates, and the writing of it."""
 
 from __future__ import annotations
 
@@ -13,33 +13,40 @@ from pathlib import Path
 from typing import Any
 
 import jinja2
+import numpy as np
 import pandas as pd
 from markupsafe import Markup
 
 from brainggm._store._report_and_demo import write_report_file
+from brainggm._store._text_files import MISSING
 from brainggm._utils._messages import listing
-from brainggm.cohort import (
-    COLUMNS,
-    DIAGNOSTIC_COLUMNS,
-    OK,
-    CohortResult,
-    Findings,
-    MessageKind,
-    findings,
-    group_messages,
-    not_computed,
-)
+from brainggm.cohort._failures import OK
+from brainggm.cohort._results import CohortResult, SubjectResult
+from brainggm.cohort._table import COLUMNS, DIAGNOSTIC_COLUMNS
+from brainggm.cohort._tests import TESTS, Column, shared_level
+from brainggm.cohort._words._conclusion import findings
+from brainggm.cohort._words._problems import group_messages, problems, unexplained
 from brainggm.exceptions import InputError
-from brainggm.report import _figures, _formatting
-from brainggm.report._answers import describe_target
-from brainggm.report._data_checks import DataChecks
+from brainggm.inference import ChangeResult
+from brainggm.plotting import format_p
+from brainggm.report import _figures
 from brainggm.report._methods import write_methods
-from brainggm.report._subjects import describe_subject
-from brainggm.report._values_used import Usage
+from brainggm.report._subjects import describe_subject, legend_for
 
 # A subject's section costs reading all of their results. More would slow the group level of a large
 # cohort, for sections that nobody opens.
 _MOST_SECTIONS = 200
+# The significant pairs are listed, within these bounds. The folder's tables have every pair.
+_FEWEST_ROWS, _MOST_ROWS = 5, 12
+_LISTED_REGIONS = 10
+# More subjects' spectra than this hide the pooled one, and make the page heavy.
+_MOST_SPECTRA = 40
+_DATA_COLUMNS = {
+    "n_regions": "Regions",
+    "n_frames_reference": "Reference frames",
+    "n_frames_target": "Target frames",
+}
+_QUESTIONS = {"published": "1. Published procedure", "change": "2. Change"}
 
 
 def write_report(result: CohortResult, path: str | os.PathLike[str]) -> Path:
@@ -77,7 +84,7 @@ def _render(result: CohortResult) -> str:
     table = result.table.reindex(columns=[*COLUMNS])
     diagnostics = result.diagnostics.reindex(columns=[*DIAGNOSTIC_COLUMNS])
     result, settings = replace(result, table=table, diagnostics=diagnostics), result.settings
-    rows_of = _rows_by_subject(table)
+    rows_of = _rows_by_subject(table.join(unexplained(result).add_prefix("show_")))
     detailed = list(rows_of)[:_MOST_SECTIONS]
     shared = {
         "settings": settings,
@@ -86,58 +93,53 @@ def _render(result: CohortResult) -> str:
         "lost": result.lost,
         "OK": OK,
     }
-    usage, checks = Usage(), DataChecks(result)
+    checks = DataChecks(result)
     sections, template = [], _environment().get_template("subject.html")
-    gaps = set(not_computed(result))
     for name in detailed:
         subject = result.subjects[name]
-        usage.note(subject)
         checks.note(subject)
         contents = describe_subject(subject, rows_of[name], result.atlas)
-        sections.append(Markup(template.render(**shared, subject=contents, gaps=gaps)))
+        sections.append(Markup(template.render(**shared, subject=contents)))
     script = _asset("report.js")
     return (
         _environment()
         .get_template("report.html")
         .render(
             **shared,
-            **_problems(result),
+            **{name: group_messages(records) for name, records in vars(problems(result)).items()},
             n_subjects=len(rows_of),
             result=result,
             style=_asset("report.css"),
             script=script,
             script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
-            findings=_findings(result),
-            glossary=COLUMNS,
-            tested={column for column in table if table[column].notna().any()},
+            findings=findings(result),
+            columns=_columns(table),
             rows=table.to_dict("records"),
-            targets=[describe_target(result, target) for target in settings.targets],
+            targets=[_describe_target(result, target) for target in settings.targets],
             motion=_motion(result.diagnostics),
             coverage=checks.coverage(),
             spectra=checks.spectra(),
             exponents=checks.exponents(),
             sections=sections,
-            methods=write_methods(result, usage),
+            methods=write_methods(result),
             options={field.name: getattr(settings, field.name) for field in fields(settings)},
         )
     )
 
 
-def _findings(result: CohortResult) -> Findings:
-    """Answer nothing where nobody was analysed, or the group level is still to run."""
-    found = findings(result)
-    if result.family_sizes and len(result.lost) < len(result.subjects):
-        return found
-    return replace(found, published={}, change={}, detail=())
-
-
-def _problems(result: CohortResult) -> dict[str, list[MessageKind]]:
-    """Give each kind of message once. Only a subject without any result counts as failed."""
-    return {
-        "failures": group_messages(result.lost.items()),
-        "gaps": group_messages(not_computed(result)),
-        "warnings": group_messages(result.warnings[["subject", "message"]].to_numpy()),
-    }
+def _columns(table: pd.DataFrame) -> dict[str, dict[str, dict[str, Column]]]:
+    """Group the filled columns: the main table's by question, and the other's by test."""
+    data = {name: Column(COLUMNS[name], heading) for name, heading in _DATA_COLUMNS.items()}
+    shown = [("main", "Data", name, column) for name, column in data.items()]
+    for test in TESTS:
+        for name, column in test.columns.items():
+            place = ("main", _QUESTIONS[test.question]) if column.main else ("other", test.title)
+            shown.append((*place, name, column))
+    tables: dict[str, dict[str, dict[str, Column]]] = {"main": {}, "other": {}}
+    for which, title, name, column in shown:
+        if column.heading and table[name].count():
+            tables[which].setdefault(title, {})[name] = column
+    return tables
 
 
 def _rows_by_subject(table: pd.DataFrame) -> dict[str, list[dict[Any, Any]]]:
@@ -154,6 +156,145 @@ def _motion(diagnostics: pd.DataFrame) -> list[dict[Any, Any]]:
     return summary.reset_index().to_dict("records")
 
 
+def _describe_target(result: CohortResult, target: str) -> dict[str, Any]:
+    """Gather the counts, tables and figures of one target phase."""
+    settings, rows = result.settings, result.table[result.table["target"] == target]
+    change, group = result.change.get(target), result.group.get(target)
+    level = shared_level(settings)
+    further = result.between_groups.get(target) or result.adjusted.get(target)
+    return {
+        "name": target,
+        "level": level,
+        "tallies": {
+            column: ((rows[column] <= settings.alpha).sum(), rows[column].count())
+            for column in ("p_target_holm", "p_control", "p_change_holm")
+            if rows[column].count()
+        },
+        "change": change,
+        "scores": change and _figures.scores(_by_group(change, further)),
+        "further": further,
+        "effects": [
+            _effects(test, result.atlas, level, drawn=True)
+            for test in (change, further)
+            if test is not None and len(test.edges)
+        ],
+        # Output that has no change test has only this to show where the phases differ.
+        "group": group and _effects(group, result.atlas, level, drawn=change is None),
+        "motion": change and _figures.motion(change),
+    }
+
+
+def _strongest(pairs: pd.DataFrame, level: float) -> pd.DataFrame:
+    return pairs.head(min(max((pairs["pvalue"] <= level).sum(), _FEWEST_ROWS), _MOST_ROWS))
+
+
+def _by_group(change: ChangeResult, further: ChangeResult | None) -> ChangeResult:
+    """Let one figure show the groups too, keeping the subjects' correction over all targets."""
+    if further is None or not further.groups:
+        return change
+    groups = further.subjects[["subject", "group"]]
+    return replace(further, subjects=change.subjects.merge(groups, on="subject"))
+
+
+def _effects(test: Any, atlas: pd.DataFrame | None, level: float, drawn: bool) -> dict[str, Any]:
+    legend, edges = legend_for(atlas, test.regions), test.edges
+    networks = edges[:0] if test.networks is None else test.networks
+    is_change = isinstance(test, ChangeResult)
+    return {
+        "test": test,
+        "has_intervals": is_change,
+        "groups": test.groups if is_change else (),
+        "from_zero": legend.from_zero,
+        "n_changed": (edges["pvalue"] <= level).sum(),
+        "n_discovered": (edges["qvalue"] <= level).sum() if is_change else None,
+        "pairs": legend.describe(_strongest(edges, level)),
+        "networks": [
+            row | {"ends": [(row["network_i"], None), (row["network_j"], None)]}
+            for row in _strongest(networks, level).to_dict("records")
+        ],
+        "figures": _figures.changed_pairs(test, legend, level) if drawn else {},
+    }
+
+
+class DataChecks:
+    """Keeps of each subject, as it is read, the little that the figures of all need."""
+
+    def __init__(self, result: CohortResult) -> None:
+        self._result = result
+        self._coverage: dict[str, pd.Series] = {}
+        self._exponents: dict[str, dict[str, Any]] = defaultdict(dict)
+        self._spectra: dict[str, dict[str, Any]] = defaultdict(dict)
+
+    def note(self, subject: SubjectResult) -> None:
+        """Take in one subject."""
+        name, shares = subject.subject, []
+        for phase, described in subject.phases.items():
+            if described.coverage is not None:
+                shares.append(pd.Series(described.coverage, described.regions))
+            if described.hurst is not None and np.isfinite(described.hurst.estimate).any():
+                self._exponents[phase][name] = described.hurst.estimate
+            if described.memory is not None and len(self._result.subjects) <= _MOST_SPECTRA:
+                self._spectra[phase][name] = described.memory
+        if shares:
+            self._coverage[name] = pd.concat(shares, axis=1).min(axis=1)
+
+    def coverage(self) -> dict[str, Any] | None:
+        """Describe each subject's poorest run; None if no run was an image."""
+        if not self._coverage:
+            return None
+        shares, least = pd.DataFrame(self._coverage).T, self._result.settings.min_coverage
+        legend = legend_for(self._result.atlas, shares.columns.to_numpy())
+        lost = (shares < least).sum().sort_values(ascending=False, kind="stable")
+        lost = lost[lost > 0]
+        return {
+            "n_subjects": len(shares),
+            "n_regions": shares.shape[1],
+            "lowest": shares.min(axis=None),
+            "n_lost": len(lost),
+            "n_always_lost": (lost == len(shares)).sum(),
+            "most_lost": [f"{legend.name(r)} ({n})" for r, n in lost.head(_LISTED_REGIONS).items()],
+            "figures": _figures.coverage(shares, legend) if shares.min(axis=None) < 1 else {},
+        }
+
+    def spectra(self) -> dict[str, _figures.Picture | None]:
+        """Draw each phase's pooled spectrum."""
+        pools = self._result.memory.items()
+        return {phase: _figures.spectrum(self._spectra[phase] or pool) for phase, pool in pools}
+
+    def exponents(self) -> list[dict[str, Any]]:
+        """Draw the paper's two figures for each phase, the exponents on one common axis."""
+        settings, exponents = self._result.settings, self._exponents
+        everything = np.concatenate(
+            [[0.5, 0.75], *(values for of in exponents.values() for values in of.values())]
+        )
+        limits = np.nanmin(everything) - 0.03, np.nanmax(everything) + 0.03
+        return [
+            {
+                "phase": phase,
+                "hurst": _figures.hurst(exponents[phase], limits),
+                "acf": _figures.acf(self._result, phase, exponents[phase]),
+            }
+            for phase in (settings.reference, *settings.targets)
+            if phase in exponents
+        ]
+
+
+def _pvalue(value: Any) -> str:
+    return MISSING if pd.isna(value) else format_p(float(value))
+
+
+def _whole(value: Any) -> str:
+    return MISSING if pd.isna(value) else f"{round(value):,}"
+
+
+def _number(value: Any, spec: str = ".3g") -> str:
+    """Write a number, with a true minus sign."""
+    if pd.isna(value):
+        return MISSING
+    text = format(float(value), spec)
+    return "−" + text[1:] if text.startswith("-") else text
+
+
 def _asset(name: str) -> Markup:
     return Markup(files("brainggm.report").joinpath("templates", name).read_text("utf-8"))
 
@@ -168,9 +309,9 @@ def _environment() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     environment.filters |= {
-        "p": _formatting.pvalue,
-        "whole": _formatting.whole,
-        "number": _formatting.number,
+        "p": _pvalue,
+        "whole": _whole,
+        "number": _number,
         "listing": listing,
     }
     environment.tests["missing"] = pd.isna

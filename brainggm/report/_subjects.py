@@ -4,6 +4,7 @@ matplotlib would spend about half a second and 100 kB on each subject. These tak
 and the template turns them into inline SVG. All coordinates run from 0 to 100, y downwards.
 """
 
+import base64
 import io
 from dataclasses import dataclass
 from typing import Any
@@ -14,10 +15,10 @@ from numpy.typing import NDArray
 from PIL import Image
 
 from brainggm.cohort import ComparisonResult, PhaseResult, SubjectResult
+from brainggm.cohort._tests import results_in
 from brainggm.exceptions import InputError
 from brainggm.inference import GraphSelection
 from brainggm.plotting import Networks, Pairs, as_pairs, bin_values, look_up, networks_of
-from brainggm.report._formatting import data_uri
 
 _BINS = 24
 _PATH_POINTS = 80
@@ -114,15 +115,13 @@ def _png(graph: NDArray[np.bool_]) -> str:
     return data_uri(stream.getvalue(), "image/png")
 
 
+def data_uri(content: bytes, media_type: str) -> str:
+    """Put a file into an address, so that the page needs no other."""
+    return f"data:{media_type};base64,{base64.b64encode(content).decode()}"
+
+
 _LISTED_PAIRS = 10
 _LISTED_VIOLATIONS = 5
-# Each test's title, its field of ComparisonResult and its column of the cohort table.
-_TESTS = (
-    ("Containment test", "test", "p_target"),
-    ("Negative control", "control", "p_control"),
-    ("Studentized test", "studentized", "p_studentized"),
-    ("These recordings differ", "difference", "p_difference"),
-)
 
 
 @dataclass(frozen=True)
@@ -200,9 +199,9 @@ def _comparison(
         "from_zero": legend.from_zero,
         "networks": legend.networks and legend.networks.names,
         "tests": [
-            _test(title, getattr(result, field), row[f"{column}_holm"])
-            for title, field, column in _TESTS
-            if getattr(result, field) is not None
+            _test(declared.title, made, row[f"{declared.pvalue}_holm"])
+            for declared, made in results_in(result)
+            if declared.pvalue
         ],
         "path": selection and threshold_path(selection),
         "matrix": None,

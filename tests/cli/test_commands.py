@@ -107,7 +107,7 @@ def test_the_demo_finds_what_was_planted_and_says_one_thing_everywhere(tmp_path,
     page = words(html.unescape((moved / "report.html").read_text(encoding="utf-8")))
     said = findings(brainggm.load_cohort(moved))
     conclusion = json.loads((moved / "cohort.json").read_text())["Conclusion"]
-    for paragraph in (said.published["recall"], *said.change["recall"]):
+    for paragraph in (*said.answers["published"].paragraphs, *said.answers["change"].paragraphs):
         assert paragraph in printed and paragraph in page and paragraph in conclusion
     extracted = brainggm.read_timeseries(moved / "sub-01" / "sub-01_task-recall_timeseries.tsv")
     stored = brainggm.load_cohort(moved).subjects["01"].phases["recall"].hurst

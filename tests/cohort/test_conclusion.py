@@ -6,22 +6,27 @@ from cohort_helpers import chain, make_source, run
 from brainggm.cohort import CohortResult, CohortSettings
 from brainggm.cohort._table import COLUMNS, CORRECTED, DIAGNOSTIC_COLUMNS, as_table, holm
 from brainggm.cohort._words._conclusion import conclude
-from brainggm.cohort._words._messages import grouped
+from brainggm.diagnostics import MemoryResult
 
 NO_EVIDENCE = "the containment rejections are no evidence of a difference between phases"
 
 
-def statement(*rows, group=None, **settings):
+def statement(*rows, **options):
+    return conclude(cohort_of(*rows, **options))
+
+
+def cohort_of(*rows, group=None, memory=None, **settings):
     rows = [
         {"subject": f"s{number}", "target": "recall", "status": "ok"} | row
         for number, row in enumerate(rows, 1)
     ]
     table = holm(as_table(rows, COLUMNS))
-    result = CohortResult(
+    return CohortResult(
         table=table,
         diagnostics=as_table([], DIAGNOSTIC_COLUMNS),
         subjects={},
         group=group or {},
+        memory=memory or {},
         conclusion="",
         family_sizes=table[list(CORRECTED)].count().to_dict(),
         warnings=as_table([], ["subject", "message"]),
@@ -29,7 +34,6 @@ def statement(*rows, group=None, **settings):
         atlas=None,
         versions={},
     )
-    return conclude(result)
 
 
 def test_a_rejecting_control_voids_the_containment_rejections():
@@ -98,17 +102,6 @@ def test_the_words_follow_what_is_missing():
     assert "not corrected" not in text and "Not computed" not in text
 
 
-def test_warnings_of_one_kind_are_shown_once():
-    lines = grouped(
-        [
-            ("01", "a/01.nii: dropped 3 of 90 frames."),
-            ("02", "a/02.nii: dropped 11 of 80 frames."),
-            ("02", "Something else."),
-        ]
-    )
-    assert lines == ["01: a/01.nii: dropped 3 of 90 frames. [Similar: 02]", "02: Something else."]
-
-
 def test_routine_warnings_become_a_clause_and_a_count():
     source = make_source(4)
     for number, phases in enumerate(source.values(), 1):
@@ -118,3 +111,27 @@ def test_routine_warnings_become_a_clause_and_a_count():
     assert result.warnings["message"].str.contains("direct bootstrap").sum() == 8
     assert text.count("too often") == 1 and "direct bootstrap" not in text
     assert "Left out: 1 to 4 frames in each of 4 subjects." in text and "dropped" not in text
+
+
+def test_each_phase_keeps_its_own_verdict_on_memory():
+    shown = MemoryResult(estimate=0.7, lower=0.6, upper=0.8, pvalue=0.01, reject=True)
+    absent = MemoryResult(estimate=0.5, lower=0.4, upper=0.6, pvalue=0.5)
+    memory = {"movie": shown, "recall": MemoryResult(reason="x"), "rest": shown, "nap": absent}
+    result = cohort_of({"p_target": 0.5}, memory=memory, targets=("recall", "rest", "nap"))
+    assert " ".join(result.summary().split()).endswith(
+        "H < 0.75 is plausible. Likewise in rest. In recall the data cannot tell. In nap long "
+        "memory is not shown, and H < 0.75 is supported."
+    )
+
+
+def test_targets_share_what_they_have_in_common_and_keep_their_own_findings():
+    rows = [
+        {"subject": "s", "target": target, "p_target": p, "p_control": 0.5, "p_difference": p}
+        for target, p in (("recall", 0.001), ("rest", 0.001), ("nap", 0.9))
+    ]
+    result = cohort_of(*rows, targets=("recall", "rest", "nap"), change=False)
+    for text in (conclude(result), " ".join(result.summary().split())):
+        for target, found in (("recall", 1), ("rest", 1), ("nap", 0)):
+            assert f"{target}: The published containment test rejects in {found} of 1" in text
+        for once in ("The negative control", "Two runs of one task", "change test was turned off"):
+            assert text.count(once) == 1

@@ -30,7 +30,7 @@ KEPT = (
     "group_*.tsv",
     "sub-01_*recall*.tsv",
 )
-VERSIONS = range(1, FORMAT_VERSION + 1)
+VERSIONS = (1, 2)
 N_FRAMES = 900
 
 

@@ -5,18 +5,15 @@ from dataclasses import replace
 
 import pytest
 from nilearn.interfaces.fmriprep.load_confounds_strategy import preset_strategies
-from report_helpers import run, subject_data
+from report_helpers import run, singular, subject_data
 
-from brainggm.report._methods import write_methods
-from brainggm.report._values_used import Usage
+from brainggm.report import write_report
+from brainggm.report._methods import REFERENCES, write_methods
 
 
 def methods_of(result, counts=None, **settings):
-    usage = Usage()
-    for subject in result.subjects.values():
-        usage.note(subject)
     result = replace(result, settings=replace(result.settings, **settings))
-    methods = write_methods(replace(result, input_counts=counts or result.input_counts), usage)
+    methods = write_methods(replace(result, input_counts=counts or result.input_counts))
     text = " ".join(methods.paragraphs)
     cited = re.findall(r"([A-Z]\w+)(?: et al\.| and [\w-]+)?, \d{4}", text)
     listed = [reference.split(",")[0] for reference in methods.references]
@@ -85,3 +82,18 @@ def test_chosen_frames_and_regions(mixed_cohort):
 )
 def test_a_strategy_that_had_nothing_to_work_on_is_not_claimed(mixed_cohort, counts, denoise):
     assert "confounds" not in methods_of(mixed_cohort, counts, denoise=denoise)
+
+
+@pytest.mark.parametrize("stored_by_an_earlier_release", [False, True])
+def test_a_subject_without_a_section_counts(stored_by_an_earlier_release, monkeypatch, tmp_path):
+    monkeypatch.setattr("brainggm.report._page._MOST_SECTIONS", 1)
+    result = run({"01": singular(0), "02": subject_data(1)}, change=False)
+    assert result.table["n_edges"].notna().tolist() == [False, True]
+    if stored_by_an_earlier_release:
+        result = replace(result, values_used=None)
+    page = write_report(result, tmp_path / "report.html").read_text("utf-8")
+    assert page.count('<details class="subject"') == 1 and "n frames: 44 frames" in page
+
+
+def test_no_reference_has_a_word_broken_at_its_hyphen():
+    assert [entry for entry in REFERENCES.values() if re.search(r"\w- | -\w|  ", entry)] == []

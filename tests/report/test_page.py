@@ -16,7 +16,7 @@ from PIL import Image
 from report_helpers import Copies, enlarged, figures, run, section, singular, subject_data, words
 
 import brainggm
-from brainggm.cohort import findings, group_messages
+from brainggm.cohort import findings
 from brainggm.exceptions import InputError
 from brainggm.plotting._regions import Networks
 from brainggm.report import write_report
@@ -48,8 +48,8 @@ def test_the_two_answers_come_first_and_the_other_tests_are_folded_away(mixed_co
     assert re.findall(r'<section id="(\w+)"', page) == SECTIONS
     found = findings(mixed_cohort)
     published, change = (words(section(page, name)) for name in SECTIONS[:2])
-    assert found.published["recall"] in published
-    assert all(paragraph in change for paragraph in found.change["recall"])
+    assert found.answers["published"].paragraphs[0] in published
+    assert all(paragraph in change for paragraph in found.answers["change"].paragraphs)
     rejected = (mixed_cohort.table["p_target_holm"] <= 0.05).sum()
     assert f"{rejected} of 4 reject, after Holm" in published
     in_sight = words(page[page.index("<body>") : page.index('<section id="checks">')])
@@ -232,21 +232,6 @@ def test_a_large_cohort_is_read_in_part_and_one_subject_at_a_time(mixed_cohort, 
     assert max(peak) <= 2 and len(peak) <= 208  # The ACF panels read up to four again, per phase.
     assert len(page.encode()) < 2_500_000
     assert section(page, "problems").count('<li class="failure">') == 1
-
-
-def test_like_messages_are_grouped_and_unlike_ones_are_not():
-    kinds = group_messages(
-        [
-            ("10", "sub-10.nii: dropped 3 frames: 1, 2 and 10 more."),
-            ("ann", "ann is too short."),
-            ("11", "sub-11.nii: dropped 51 frames: 7."),
-            ("bo", "bo is too short."),
-            ("11", "It is singular."),
-            (None, "Holm may be unable to reject."),
-        ]
-    )
-    assert [kind.subjects for kind in kinds] == [[], ["10", "11"], ["ann", "bo"], ["11"]]
-    assert [kind.varies for kind in kinds] == [False, True, True, False]
 
 
 def test_the_callers_matplotlib_neither_matters_nor_changes(mixed_cohort, page, page_of):

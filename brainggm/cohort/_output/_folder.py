@@ -1,6 +1,7 @@
 """The layout of a cohort's output folder, and what its markers say."""
 
-from dataclasses import dataclass, fields
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +9,7 @@ from brainggm._store._bundle import Bundle
 from brainggm._store._dataset import claim_dataset
 from brainggm._store._report_and_demo import Report
 from brainggm._store._writer import Writer
+from brainggm._utils._messages import Record
 from brainggm.cohort._failures import OK
 
 COHORT_ARCHIVE = "cohort_results.npz"
@@ -23,6 +25,7 @@ TOP_LEVEL_NAMES = (
         for extension in ("tsv", "json")
     ),
 )
+_RECORDS = ("records", "failures")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,6 +40,9 @@ class SubjectRecord:
     settings: dict[str, Any]
     versions: dict[str, str]
     inputs: dict[str, Any]
+    records: Sequence[Record] = ()
+    failures: Sequence[Record] = ()
+    used: dict[str, list[float]] = field(default_factory=dict)
 
     @property
     def is_finished(self) -> bool:
@@ -45,7 +51,8 @@ class SubjectRecord:
 
     def marker_content(self) -> dict[str, Any]:
         """Spell the record as the subject's marker holds it."""
-        return {name.capitalize(): value for name, value in vars(self).items()}
+        spelled = {name: [vars(record) for record in getattr(self, name)] for name in _RECORDS}
+        return {name.capitalize(): value for name, value in (vars(self) | spelled).items()}
 
 
 @dataclass(frozen=True)
@@ -119,8 +126,11 @@ class OutputFolder:
         """Return what a subject's marker says, or None if there is no finished one."""
         content = self.subject(folder).read() or {}
         try:
-            values = {f.name: content[f.name.capitalize()] for f in fields(SubjectRecord)}
+            keys = {f.name: f.name.capitalize() for f in fields(SubjectRecord)}
+            values = {name: content[key] for name, key in keys.items() if key in content}
+            values |= {name: [Record(**r) for r in values.get(name, ())] for name in _RECORDS}
+            record = SubjectRecord(**values)
             stored = StoredSubject.listed_in(folder, content["Files"])
         except (KeyError, TypeError):
             return None
-        return SubjectMarker(SubjectRecord(**values), stored, content["Files"])
+        return SubjectMarker(record, stored, content["Files"])

@@ -13,7 +13,7 @@ from brainggm._pickles import Restorable
 from brainggm._store._archive import archive_bytes, read_archive
 from brainggm._store._dataset import is_dataset
 from brainggm._store._text_files import column_sidecar, tsv_bytes
-from brainggm._utils._messages import listing
+from brainggm._utils._messages import Record, listing
 from brainggm.cohort._output._folder import (
     COHORT_ARCHIVE,
     COHORT_TABLE,
@@ -178,6 +178,7 @@ def unpack(archive: bytes, *path: str) -> Any:
         CohortSettings,
         ComparisonResult,
         PhaseResult,
+        Record,
         StoredSubject,
         SubjectResult,
         diagnostics.AcfResult,

@@ -6,11 +6,11 @@ from typing import Any
 import pandas as pd
 
 from brainggm._store._text_files import described_table, file_labels
-from brainggm.cohort._results import CohortResult, ComparisonResult, PhaseResult, SubjectResult
+from brainggm.cohort._results import CohortResult, PhaseResult, SubjectResult
 from brainggm.cohort._settings import CohortSettings
 from brainggm.cohort._table import DIAGNOSTIC_COLUMNS
+from brainggm.cohort._tests import COHORT_PAIR, GRAPH, GROUP, SUBJECT_TESTS, results_in
 
-_PAIR = {"region_i": "One region's id.", "region_j": "The other region's id."}
 REGIONS = {
     "region": "The region's id.",
     "usable": "Whether the region holds data.",
@@ -26,36 +26,7 @@ ACF = {
     "lag": "Lag in frames. The columns after band hold each region's autocorrelation.",
     "band": "Half-width of the 95% band of white noise.",
 }
-_GRAPH = _PAIR | {
-    "precision": "Entry of the precision matrix that ranked the edges.",
-    "partial_correlation": "The same entry as a partial correlation.",
-}
-_VIOLATIONS = _PAIR | {
-    "statistic": "How strongly this pair, which is no edge of the reference graph, violates it.",
-    "pvalue": "Family-wise p-value over all pairs outside the graph, within the subject.",
-    "exceeds": "Whether the statistic exceeds the critical value.",
-}
-_DIFFERENCE = _PAIR | {
-    "reference": "Partial correlation in the reference phase.",
-    "target": "Partial correlation in the target phase.",
-    "difference": "Target minus reference.",
-    "statistic": "The studentized change.",
-    "pvalue": "Family-wise p-value over all pairs, within the subject.",
-    "in_reference_graph": "Whether the pair is an edge of the reference graph.",
-}
-_COHORT_PAIR = _PAIR | {
-    "network_i": "One network.",
-    "network_j": "The other network.",
-    "n_subjects": "Subjects who have this pair.",
-}
-GROUP = _COHORT_PAIR | {
-    "difference": "Mean change in shrunk partial correlation, target minus reference. Shrinkage "
-    "distorts its size; the change test's tables have effects and intervals.",
-    "statistic": "t statistic across subjects.",
-    "pvalue": "Family-wise p-value over the rows of this table, from sign flips. Shrinkage "
-    "spreads a change to other pairs, so a small value does not promise that this pair changed.",
-}
-_CHANGE_PAIRS = _COHORT_PAIR | {
+_CHANGE_PAIRS = COHORT_PAIR | {
     "reference": "Mean {measure} in the reference phase{contrast}.",
     "target": "Mean {measure} in the target phase{contrast}.",
     "difference": "Mean change in {measure}, target minus reference{contrast}.",
@@ -105,22 +76,13 @@ CHANGE_TESTS = {"change": "change", "groups": "between_groups", "adjusted": "adj
 WARNINGS = {
     "subject": "The subject concerned; n/a for the cohort as a whole.",
     "message": "The warning.",
+    "code": "Its kind, which stays when the wording changes; n/a for another library's warning.",
 }
 ATLAS = {
     "region": "The region's label value.",
     "name": "Its name.",
     "network": "Its network.",
 } | {axis: f"The {axis} coordinate of its centroid, in mm." for axis in "xyz"}
-
-# A comparison's tables: the field of ComparisonResult that each comes from, and its columns.
-COMPARISON_TABLES = {
-    "graph": ("selection", _GRAPH),
-    "containment": ("test", _VIOLATIONS),
-    "studentized": ("studentized", _VIOLATIONS),
-    "control": ("control", _VIOLATIONS),
-    "difference": ("difference", _DIFFERENCE),
-}
-
 
 # The long tables are for reading; the archive beside them holds every digit.
 _DIGITS = 8
@@ -149,7 +111,10 @@ def subject_files(folder: str, result: SubjectResult, settings: CohortSettings) 
     for name, phase in result.phases.items():
         files |= phase_files(stems[name], phase)
     for target, comparison in result.comparisons.items():
-        files |= _comparison_files(stems[target], comparison)
+        for test, made in results_in(comparison):
+            stem = f"{stems[target]}_desc-{test.name}_edges"
+            edges = made.to_frame() if test is GRAPH else made.edges
+            files |= described_table(stem, edges, test.edges, _DIGITS)
     return files
 
 
@@ -161,9 +126,9 @@ def cohort_files(result: CohortResult) -> dict[str, bytes]:
         files |= described_table("atlas", result.atlas, ATLAS, _DIGITS)
     stems = phase_stems("group", result.settings)
     for target, group in result.group.items():
-        files |= described_table(f"{stems[target]}_edges", group.edges, GROUP, _DIGITS)
-        if group.networks is not None:
-            files |= described_table(f"{stems[target]}_networks", group.networks, GROUP, _DIGITS)
+        for name, table in (("edges", group.edges), ("networks", group.networks)):
+            if table is not None:
+                files |= described_table(f"{stems[target]}_{name}", table, GROUP.edges, _DIGITS)
     for name, field in CHANGE_TESTS.items():
         for target, change in getattr(result, field).items():
             files |= _change_files(f"{stems[target]}_desc-{name}", change)
@@ -174,7 +139,9 @@ def planned_subject_files(folder: str, settings: CohortSettings) -> list[str]:
     """Name every file that ``subject_files`` may render."""
     stems = phase_stems(folder, settings)
     tables = [f"{stem}_{table}" for stem in stems.values() for table in ("regions", "acf")]
-    tables += [f"{stems[t]}_desc-{n}_edges" for t in settings.targets for n in COMPARISON_TABLES]
+    tables += [
+        f"{stems[t]}_desc-{test.name}_edges" for t in settings.targets for test in SUBJECT_TESTS
+    ]
     return _with_sidecars(tables)
 
 
@@ -195,15 +162,6 @@ def planned_cohort_files(settings: CohortSettings) -> list[str]:
 
 def _with_sidecars(stems: Iterable[str]) -> list[str]:
     return [f"{stem}.{extension}" for stem in stems for extension in ("tsv", "json")]
-
-
-def _comparison_files(stem: str, comparison: ComparisonResult) -> dict[str, bytes]:
-    files: dict[str, bytes] = {}
-    for name, (field, descriptions) in COMPARISON_TABLES.items():
-        if (part := getattr(comparison, field)) is not None:
-            edges = part.to_frame() if name == "graph" else part.edges
-            files |= described_table(f"{stem}_desc-{name}_edges", edges, descriptions, _DIGITS)
-    return files
 
 
 def _change_files(stem: str, change: Any) -> dict[str, bytes]:

@@ -5,11 +5,10 @@ from typing import Any
 import pandas as pd
 
 from brainggm._utils._messages import listing
-from brainggm.cohort._words._evidence import Evidence
 from brainggm.cohort._words._text import count, rejections
 
 
-def change_answer(cohort: Evidence, target: str) -> tuple[str, ...]:
+def change_answer(cohort: Any, target: str) -> tuple[str, ...]:
     """Give paragraphs on the cohort and its subjects, the pairs, and any groups or covariates."""
     settings = cohort.settings
     if target not in cohort.change:

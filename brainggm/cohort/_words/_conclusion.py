@@ -1,17 +1,21 @@
-"""The plain statement of what a cohort run does and does not show."""
+"""What a cohort run does and does not show: the words of the conclusion, terminal and report."""
 
-from collections.abc import Mapping
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from brainggm._utils._messages import listing
+from brainggm._utils._messages import listing, option
 from brainggm.cohort._settings import CohortSettings
+from brainggm.cohort._tests import GROUP, SUBJECT_TESTS, TESTS, shared_level
 from brainggm.cohort._words._change import change_answer
-from brainggm.cohort._words._evidence import Evidence
-from brainggm.cohort._words._published import doubts_level, published_answer
 from brainggm.cohort._words._text import count, rejections, span
+
+if TYPE_CHECKING:
+    from brainggm.cohort._results import CohortResult
 
 UNCORRECTED = (
     "These p-values are not corrected across subjects, and nothing should be concluded from them "
@@ -20,60 +24,226 @@ UNCORRECTED = (
 NOBODY = "No subject could be analysed, so nothing may be concluded. See status for why."
 
 
+# The warning that the published bootstrap may not keep its level, which the first answer gives.
+LEVEL_IN_DOUBT = "direct_level"
+
+# Paragraphs, each as its sentences. Empty ones are skipped.
+Said = Sequence[Sequence[str]]
+
+
+@dataclass(frozen=True)
+class Answer:
+    """A question, each target's ``own`` paragraphs on it, and what they all have in common."""
+
+    question: str
+    own: Mapping[str, tuple[str, ...]]
+    shared: str = ""
+
+    @property
+    def paragraphs(self) -> list[str]:
+        """The whole answer, with the targets named if there are several."""
+        paragraphs = []
+        for target, own in self.own.items():
+            label = f"{target}: " * (len(self.own) > 1)
+            paragraphs += [*(label + first for first in own[:1]), *own[1:]]
+        return [*paragraphs, *filter(None, [self.shared])]
+
+
 @dataclass(frozen=True, kw_only=True)
 class Findings:
-    """Paragraphs on the two questions by target, on the chosen regions, and on all else."""
+    """The answers by topic, or why they are ``withheld``; and what goes with them."""
 
-    published: Mapping[str, str]
-    change: Mapping[str, tuple[str, ...]]
+    answers: Mapping[str, Answer]
+    withheld: str
     scope: str
-    detail: tuple[str, ...]
+    other_tests: Sequence[str] = ()
+    family: str = ""
     memory: Mapping[str, str]
 
 
-def findings(cohort: Evidence) -> Findings:
-    """Put a corrected cohort into words, whichever release stored it."""
-    settings, table = cohort.settings, cohort.table
-    rows = {target: table[table["target"] == target] for target in settings.targets}
-    family_size = int(table["p_target"].count())
-    in_doubt = bool(doubts_level(cohort.warnings["message"]).any())
-    detail = []
-    for target, own in rows.items():
-        tests = [_difference(own, target, settings), _studentized(own, settings)]
-        detail.append(" ".join(filter(None, [*tests, _group(cohort.group.get(target), settings)])))
-    return Findings(
-        published={
-            t: published_answer(own, t, settings, family_size, in_doubt) for t, own in rows.items()
-        },
-        change={target: change_answer(cohort, target) for target in rows},
-        scope=scope(table, settings),
-        detail=tuple(filter(None, [*detail, _family(cohort)])),
-        memory=_memory(cohort),
+def findings(cohort: CohortResult) -> Findings:
+    """Put a cohort into words, whichever release stored it."""
+    settings, chosen, memory = (
+        cohort.settings,
+        scope(cohort.table, cohort.settings),
+        _memory(cohort),
     )
-
-
-def conclude(cohort: Evidence) -> str:
-    """Join the findings: the published procedure, the change, and then the detail."""
     if len(cohort.lost) == cohort.table["subject"].nunique():
-        return NOBODY
-    found, settings = findings(cohort), cohort.settings
-    paragraphs = []
-    for target in settings.targets:
-        first, second = questions(target, settings)
-        paragraphs.append(f"{first} {found.published[target]}")
-        paragraphs.append(" ".join([second, *found.change[target]]))
-    return "\n\n".join(filter(None, [*paragraphs, found.scope, *found.detail]))
+        return Findings(answers={}, withheld=NOBODY, scope=chosen, memory=memory)
+    if not cohort.family_sizes:
+        return Findings(answers={}, withheld=UNCORRECTED, scope=chosen, memory=memory)
 
+    def answer(question: str, say: Callable[[CohortResult, str], Said]) -> Answer:
+        return _say_once(question, {target: say(cohort, target) for target in settings.targets})
 
-def questions(target: str, settings: CohortSettings) -> tuple[str, str]:
-    """Ask what the published procedure answers, and what the change test does."""
-    return (
-        f"Does {target} have dependence outside the graph selected on {settings.reference}?",
-        f"Did the network change from {settings.reference} to {target}, and in whom?",
+    reference, targets = settings.reference, " or ".join(settings.targets)
+    answers = {
+        "published": answer(
+            f"Does {targets} have dependence outside the graph selected on {reference}?", _published
+        ),
+        "change": answer(
+            f"Did the network change from {reference} to {targets}, and in whom?", _change
+        ),
+    }
+    return Findings(
+        answers=answers,
+        withheld="",
+        scope=chosen,
+        other_tests=answer("", _other_tests).paragraphs,
+        family=_family(cohort),
+        memory=memory,
     )
 
 
-def scope(table: pd.DataFrame, settings: CohortSettings) -> str:
+def conclude(cohort: CohortResult) -> str:
+    """Join the findings: a paragraph for each question, and then the detail."""
+    found = findings(cohort)
+    answers = [_join([answer.question, *answer.paragraphs]) for answer in found.answers.values()]
+    paragraphs = [*answers, found.scope, *found.other_tests, found.family]
+    return found.withheld or "\n\n".join(filter(None, paragraphs))
+
+
+def _say_once(question: str, said: Mapping[str, Said]) -> Answer:
+    """Take out the sentences that every target has. Each keeps its opening, unless all agree."""
+    first, *others = ([s for paragraph in own for s in paragraph if s] for own in said.values())
+    common = [s for s in first if others and all(s in other for other in others)]
+    if any(other != first for other in others):
+        openings = {s for sentences in (first, *others) for s in sentences[:1]}
+        common = [s for s in common if s not in openings]
+    own = {
+        target: tuple(filter(None, (_join(s for s in p if s not in common) for p in paragraphs)))
+        for target, paragraphs in said.items()
+    }
+    return Answer(question, own, f"For each target: {_join(common)}" if common else "")
+
+
+def _join(sentences: Iterable[str]) -> str:
+    return " ".join(filter(None, sentences))
+
+
+def _rows(cohort: CohortResult, target: str) -> pd.DataFrame:
+    return cohort.table[cohort.table["target"] == target]
+
+
+def _published(cohort: CohortResult, target: str) -> Said:
+    """Say what the paper's procedure shows, or why it shows nothing."""
+    settings, rows = cohort.settings, _rows(cohort, target)
+    if not settings.published:
+        return [["The published procedure was turned off."]]
+    short = short_runs(rows, settings)
+    if not rows["p_target"].count():
+        return [[short or "The published procedure could not be completed for any subject."]]
+    family = count(int(cohort.table["p_target"].count()), "test")
+    found = (
+        "The published containment test rejects in "
+        f"{rejections(rows['p_target_holm'], settings.alpha)} (p_target_holm <= "
+        f"{settings.alpha:g}; the Holm family is {family})."
+    )
+    doubt = ""
+    if LEVEL_IN_DOUBT in set(cohort.warnings.get("code", ())):
+        doubt = "On data like these the published bootstrap can reject too often"
+        if rows["p_studentized"].count():
+            steady = rejections(rows["p_studentized_holm"], settings.alpha)
+            doubt += f"; the studentized test, which does not, rejects in {steady}"
+    return [[found, doubt and f"{doubt}.", _control(rows, settings), short]]
+
+
+def _control(rows: pd.DataFrame, settings: CohortSettings) -> str:
+    targets = " or ".join(settings.targets)
+    limit = (
+        "A rejection does not say that the phases differ: the graph selected on "
+        f"{settings.reference} leaves out weak edges that {targets} may share."
+    )
+    if not rows["p_control"].count():
+        why = "could not be computed" if settings.control else "was turned off"
+        return f"The negative control {why}. {limit}"
+    control = f"The negative control, the same procedure on the two halves of {settings.reference},"
+    found = (
+        f"{rejections(rows['p_control'], settings.alpha)} (p_control <= {settings.alpha:g}, "
+        "uncorrected)"
+    )
+    if not (rows["p_control"] <= settings.alpha).any():
+        return f"{control} rejects in {found}. {limit}"
+    if not (rows["p_target_holm"] <= settings.alpha).any():
+        return f"{control} rejects in {found}, where no difference is expected."
+    return (
+        f"{control} rejects too, in {found}. So the containment rejections are no evidence of a "
+        "difference between phases."
+    )
+
+
+def too_short(rows: pd.DataFrame, settings: CohortSettings, share: float = 1) -> pd.Series:
+    """Tell where this share of the reference phase has too few frames to select a graph on."""
+    if not len(rows):
+        return pd.Series(dtype=bool)
+    plain = settings.published and settings.shrinkage == 0
+    return (rows["n_frames_reference"] * share // 1 <= rows["n_regions"]) & plain
+
+
+def short_runs(rows: pd.DataFrame, settings: CohortSettings) -> str:
+    """Say once for whom the procedure or its control lacks frames, and how to get it."""
+    whole = too_short(rows, settings)
+    halves = too_short(rows, settings, 1 / 2) & ~whole & settings.control
+    if not (whole | halves).any():
+        return ""
+
+    def who(short: pd.Series) -> str:
+        return (
+            f"{count(short.sum(), 'subject')} ({span(rows.loc[short, 'n_frames_reference'])} "
+            f"frames of {settings.reference}, {span(rows.loc[short, 'n_regions'])} regions)"
+        )
+
+    sentences = []
+    if whole.any():
+        sentences.append(
+            f"The published procedure needs more frames than regions, so it has no answer for "
+            f"{who(whole)}."
+        )
+    if halves.any():
+        sentences.append(
+            f"The control needs twice as many frames as regions, so it has no answer for "
+            f"{who(halves)}."
+        )
+    skip = option("published" if whole.any() else "control", False)
+    fewest = rows["n_frames_reference"].min() // (1 if whole.any() else 2)
+    sentences.append(
+        f"To get one, analyse fewer than {fewest:,.0f} regions ({option('networks')} or "
+        f"{option('regions')}), or rank the edges with {option('shrinkage', 'auto')}; {skip} "
+        "skips it."
+    )
+    return " ".join(sentences)
+
+
+def _change(cohort: CohortResult, target: str) -> Said:
+    return [[paragraph] for paragraph in change_answer(cohort, target)]
+
+
+def _other_tests(cohort: CohortResult, target: str) -> Said:
+    settings, rows = cohort.settings, _rows(cohort, target)
+    words = {"target": target, "reference": settings.reference, "alpha": settings.alpha}
+    sentences = []
+    for test in SUBJECT_TESTS:
+        if test.finding and test.pvalue in rows and rows[test.pvalue].count():
+            found = rejections(rows[f"{test.pvalue}_holm"], settings.alpha)
+            sentences += [test.finding.format(found=found, **words), test.caveat]
+    return [[*sentences, *_group(cohort, target)]]
+
+
+def _group(cohort: CohortResult, target: str) -> list[str]:
+    if (result := cohort.group.get(target)) is None:
+        return []
+    level, subjects = shared_level(cohort.settings), count(result.n_subjects, "subject")
+    if 2.0 ** (1 - result.n_subjects) > level:
+        return [f"Across {subjects}, the group test needs more subjects to reach {level:.2g}."]
+    found = " and ".join(
+        f"{count(int((table['pvalue'] <= level).sum()), 'pair')} of {units}"
+        for units, table in (("regions", result.edges), ("networks", result.networks))
+        if table is not None
+    )
+    return [GROUP.finding.format(subjects=subjects, found=found, level=level), GROUP.caveat]
+
+
+def scope(table: pd.DataFrame, settings: CohortSettings, verb: str = "were") -> str:
     """Say which regions were chosen, and what that does to a partial correlation."""
     kept, left_out = (
         " and ".join(f"{kind} {listing(terms, 6)}" for kind, terms in choice.items() if terms)
@@ -86,52 +256,13 @@ def scope(table: pd.DataFrame, settings: CohortSettings) -> str:
         return ""
     choice = (kept or "all") + (f", without {left_out}" if left_out else "")
     return (
-        f"Only {span(table['n_regions'])} chosen regions were analysed ({choice}). Edges and "
+        f"Only {span(table['n_regions'])} chosen regions {verb} analysed ({choice}). Edges and "
         "partial correlations are conditional on the chosen regions only: a region left out can "
         "make two others look connected."
     )
 
 
-def _difference(rows: pd.DataFrame, target: str, settings: CohortSettings) -> str:
-    if not rows["p_difference"].count():
-        return ""
-    return (
-        f"The difference test tells the {target} recording from the {settings.reference} recording "
-        f"in {rejections(rows['p_difference_holm'], settings.alpha)} (p_difference_holm <= "
-        f"{settings.alpha:g}). Two runs of one task often differ too, so that does not show an "
-        "effect of the condition."
-    )
-
-
-def _studentized(rows: pd.DataFrame, settings: CohortSettings) -> str:
-    if not rows["p_studentized"].count():
-        return ""
-    return (
-        "The studentized test, which asks what the published one does, rejects in "
-        f"{rejections(rows['p_studentized_holm'], settings.alpha)}."
-    )
-
-
-def _group(result: Any, settings: CohortSettings) -> str:
-    if result is None:
-        return ""
-    level = settings.alpha / len(settings.targets)
-    across = f"Across {count(result.n_subjects, 'subject')},"
-    if 2.0 ** (1 - result.n_subjects) > level:
-        return f"{across} the group test cannot reach {level:.2g}: it needs more subjects."
-    found = [
-        f"{count(int((table['pvalue'] <= level).sum()), 'pair')} of {units}"
-        for units, table in (("regions", result.edges), ("networks", result.networks))
-        if table is not None
-    ]
-    return (
-        f"{across} the group test names {' and '.join(found)} (family-wise p <= {level:.2g}). Its "
-        "values are shrunk, which spreads a change to other pairs and distorts its size: report "
-        "pairs from the change test."
-    )
-
-
-def _family(cohort: Evidence) -> str:
+def _family(cohort: CohortResult) -> str:
     settings, table = cohort.settings, cohort.table
     sizes = {column: size for column, size in cohort.family_sizes.items() if size}
     if not sizes:
@@ -143,6 +274,11 @@ def _family(cohort: Evidence) -> str:
     if len(set(sizes.values())) > 1:
         family = ", ".join(f"{count(size, 'test')} for {column}" for column, size in sizes.items())
     text = f"Each kind of p-value is corrected by itself. The Holm family is {family}, {members}."
+    made = {test.name for test in TESTS if test.pvalue in sizes} | (
+        {GROUP.name} if cohort.group else set()
+    )
+    if cohort.change and (kept := [t.name for t in TESTS if t.compatibility and t.name in made]):
+        text += f" Kept only for compatibility: the {' and the '.join(kept)} test."
     if lost := cohort.lost:
         text += (
             f" {len(lost):,} of {count(table['subject'].nunique(), 'subject')} failed "
@@ -151,7 +287,7 @@ def _family(cohort: Evidence) -> str:
     return text
 
 
-def _memory(cohort: Evidence) -> dict[str, str]:
+def _memory(cohort: CohortResult) -> dict[str, str]:
     """Give each phase's verdict, or the median exponent of output that has no test."""
     known = cohort.diagnostics.dropna(subset="hurst_median")
     medians = known.groupby("phase", sort=False)["hurst_median"].median()

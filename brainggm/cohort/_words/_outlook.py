@@ -4,8 +4,7 @@ import pandas as pd
 
 from brainggm._utils._messages import option
 from brainggm.cohort._settings import CohortSettings
-from brainggm.cohort._words._conclusion import scope
-from brainggm.cohort._words._published import short_runs, too_short
+from brainggm.cohort._words._conclusion import scope, short_runs, too_short
 from brainggm.cohort._words._text import count
 
 
@@ -18,7 +17,7 @@ def expectations(comparisons: pd.DataFrame, settings: CohortSettings) -> list[st
         own = [_published(rows, settings), _change(rows, settings)]
         start = f"{target}: " if len(settings.targets) > 1 else ""
         lines += [start + line for line in own if line]
-    return [*lines, *filter(None, [scope(comparisons, settings).replace(" were ", " will be ")])]
+    return [*lines, *filter(None, [scope(comparisons, settings, "will be")])]
 
 
 def _published(rows: pd.DataFrame, settings: CohortSettings) -> str:

@@ -1,64 +1,65 @@
 """A cohort's result as text for a terminal."""
 
-import re
-from collections.abc import Mapping
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from brainggm._store._text_files import printable
-from brainggm.cohort._failures import OK
-from brainggm.cohort._words._conclusion import NOBODY, UNCORRECTED, findings, questions
-from brainggm.cohort._words._evidence import Evidence
-from brainggm.cohort._words._messages import grouped
-from brainggm.cohort._words._published import doubts_level, short_runs, too_short
+from brainggm._utils._messages import Record
+from brainggm.cohort._tests import TESTS
+from brainggm.cohort._words._conclusion import (
+    LEVEL_IN_DOUBT,
+    Findings,
+    findings,
+    short_runs,
+    too_short,
+)
+from brainggm.cohort._words._problems import Problems, grouped, problems
 from brainggm.cohort._words._text import bullets, count, span, text_table, wrap
 
+if TYPE_CHECKING:
+    from brainggm.cohort._results import CohortResult
+
 _MOST_ROWS = 20
-# The columns of each question, by heading. The control is judged uncorrected.
-_PUBLISHED = {"n_edges": "edges", "p_target": None, "p_target_holm": "Holm", "p_control": None}
-_CHANGE = {"change_score": None, "p_change": None, "p_change_holm": "Holm"}
 # With more subjects than this, their dropped frames and regions are counted, not listed.
 _FEW = 3
-_DROPPED = {
-    "frames": ("n_dropped_frames", r"dropped \d+ of \d+ frames"),
-    "regions": ("n_dropped_regions", r"regions are missing or unusable"),
+# The codes of those warnings, and the columns that count what they tell.
+_ROUTINE = {
+    "dropped_frames": ("n_dropped_frames", "frames"),
+    "dropped_regions": ("n_dropped_regions", "regions"),
 }
-_FOLDER = re.compile(r"(?<!\S)(?:/|[A-Za-z]:\\)\S*[/\\]")
 
 
-def summarize(cohort: Evidence) -> str:
-    """Lay out the subjects, the two questions, long memory, and what went wrong."""
+def summarize(cohort: CohortResult) -> str:
+    """Lay out the subjects, the answers, long memory, and what went wrong."""
     settings, table = cohort.settings, cohort.table
+    found, wrong = findings(cohort), problems(cohort)
     title = f"{', '.join(settings.targets)} against {settings.reference}"
     title += f", {count(table['subject'].nunique(), 'subject')}"
     title += " (simulated data)" if cohort.simulated else ""
     analysed = table[~table["subject"].isin(list(cohort.lost))]
-    if not len(analysed):
-        answers = [NOBODY]
-    elif cohort.family_sizes:
-        answers = _answers(cohort)
-    else:
-        answers = [wrap(short_runs(table.drop_duplicates("subject"), settings)), wrap(UNCORRECTED)]
+    short = short_runs(table.drop_duplicates("subject"), settings) if len(analysed) else ""
     sections = [
         _lines(printable(title), _main_table(analysed, several_targets=len(settings.targets) > 1)),
-        *answers,
-        _lines(bullets("Warnings", _warnings(cohort)), _gaps(cohort)),
+        *([wrap(short), wrap(found.withheld)] if found.withheld else _answers(cohort, found)),
+        _lines(bullets("Warnings", _warnings(cohort, wrong.warnings)), _gaps(wrong)),
     ]
     return "\n\n".join(filter(None, sections))
 
 
-def failures(cohort: Evidence) -> str:
+def failures(cohort: CohortResult) -> str:
     """Say only why a status is not "ok", or a change test is missing."""
     short = cohort.table[too_short(cohort.table, cohort.settings)].drop_duplicates("subject")
     untested = (f"No change test of {target}: {why}" for target, why in cohort.unavailable.items())
-    return _lines(*map(wrap, [short_runs(short, cohort.settings), *untested]), _gaps(cohort))
+    paragraphs = [short_runs(short, cohort.settings), *untested]
+    return _lines(*map(wrap, paragraphs), _gaps(problems(cohort)))
 
 
-def _gaps(cohort: Evidence) -> str:
+def _gaps(wrong: Problems) -> str:
     return _lines(
-        bullets("Not computed", grouped(not_computed(cohort))),
-        bullets("Failed", grouped(cohort.lost.items())),
+        bullets("Not computed", grouped(wrong.gaps)), bullets("Failed", grouped(wrong.failed))
     )
 
 
@@ -66,75 +67,63 @@ def _lines(*parts: str) -> str:
     return "\n".join(filter(None, parts))
 
 
-def _answers(cohort: Evidence) -> list[str]:
-    found, settings = findings(cohort), cohort.settings
-    sections = []
-    for target in settings.targets:
-        first, second = questions(target, settings)
-        paragraphs = [wrap(paragraph, "   ") for paragraph in found.change[target]]
-        published = wrap(found.published[target], "   ")
-        sections.append(_lines(wrap(first, "1. "), published, wrap(second, "2. "), *paragraphs))
+def _answers(cohort: CohortResult, found: Findings) -> list[str]:
+    lines = []
+    for number, answer in enumerate(found.answers.values(), 1):
+        lines.append(wrap(answer.question, f"{number}. "))
+        lines += [wrap(paragraph, "   ") for paragraph in answer.paragraphs]
     # Without an answer to the second question, the other tests are all that there is.
     answered = any(pd.notna(result.pvalue) for result in cohort.change.values())
-    detail = () if answered else found.detail[:-1]
-    return [*sections, _lines(*map(wrap, [found.scope, *detail, _memory(cohort, found.memory)]))]
+    rest = [found.scope, *(() if answered else found.other_tests), _memory(cohort, found)]
+    return [_lines(*lines), _lines(*map(wrap, rest))]
 
 
-def _memory(cohort: Evidence, sentences: Mapping[str, str]) -> str:
-    """Give the first phase's sentence, and of the others only their verdicts."""
-    verdicts = {p: f"{m.verdict}; H < 0.75 {m.theory}" for p, m in cohort.memory.items()}
-    parts: list[str] = []
-    for phase, sentence in sentences.items():
-        if not parts or phase not in verdicts:
-            parts.append(f"{phase}: {sentence}")
-        elif verdicts[phase] == verdicts.get(next(iter(sentences))):
-            parts.append(f"Likewise in {phase}.")
+def _memory(cohort: CohortResult, found: Findings) -> str:
+    """Give the first phase's sentence, then the phases that agree with it, then the others."""
+    if not found.memory:
+        return ""
+    first, *later = found.memory
+    verdicts = {phase: (pool.verdict, pool.theory) for phase, pool in cohort.memory.items()}
+    alike = [p for p in later if p in verdicts and verdicts[p] == verdicts.get(first)]
+    sentences = [f"{first}: {found.memory[first]}"]
+    sentences += [f"Likewise in {' and '.join(alike)}."] * bool(alike)
+    for phase in (phase for phase in later if phase not in alike):
+        if (pool := cohort.memory.get(phase)) is None:
+            sentences.append(f"{phase}: {found.memory[phase]}")
+        elif pool.reason:
+            sentences.append(f"In {phase} the data cannot tell.")
         else:
-            parts.append(f"In {phase}: {verdicts[phase]}.")
-    return " ".join(parts)
+            sentences.append(
+                f"In {phase} long memory is {pool.verdict}, and H < 0.75 is {pool.theory}."
+            )
+    return " ".join(sentences)
 
 
-def _warnings(cohort: Evidence) -> list[str]:
+def _warnings(cohort: CohortResult, records: list[Record]) -> list[str]:
     """Leave the routine to ``warnings.tsv``, so that the unusual is seen."""
-    warnings, counts = cohort.warnings, []
-    if cohort.family_sizes:  # The first answer has these.
-        warnings = warnings[~doubts_level(warnings["message"])]
-    for what, (column, pattern) in _DROPPED.items():
-        routine = warnings["message"].astype(str).str.contains(pattern)
+    said, counts = {LEVEL_IN_DOUBT} if cohort.family_sizes else set(), []
+    for code, (column, what) in _ROUTINE.items():
         rows = cohort.table[cohort.table[column] > 0]
-        if len(rows) and warnings.loc[routine, "subject"].nunique() > _FEW:
-            warnings = warnings[~routine]
+        if len(rows) and len({r.subject for r in records if r.code == code}) > _FEW:
+            said.add(code)
             who = count(rows["subject"].nunique(), "subject")
             counts.append(f"{span(rows[column])} {what} in each of {who}")
-    lines = grouped((subject, _FOLDER.sub("", text)) for subject, text in warnings.to_numpy())
+    lines = grouped(record for record in records if record.code not in said)
     return [f"Left out: {', and '.join(counts)}."] * bool(counts) + lines
 
 
 def _main_table(table: pd.DataFrame, several_targets: bool) -> str:
     """Show the subjects' p-values. Where there are none, the answers say all."""
-    filled = [name for name in _PUBLISHED | _CHANGE if name in table and table[name].count()]
-    if not any(name.startswith("p_") for name in filled):
+    main = [name for test in TESTS for name, column in test.columns.items() if column.main]
+    filled = [name for name in main if name in table and table[name].count()]
+    if not any(test.pvalue in filled for test in TESTS):
         return ""
     shown = table[:_MOST_ROWS] if len(table) > _MOST_ROWS + 1 else table
     labels = ["subject", "target"] if several_targets else ["subject"]
-    columns: list[tuple[str, Any]] = [(name, shown[name]) for name in labels]
-    columns.append(("regions", shown["n_regions"]))
-    columns += [((_PUBLISHED | _CHANGE)[name] or name, shown[name]) for name in filled]
+    # No line names the tests here, so a column goes by its name, but for the obvious.
+    headings = {"n_regions": "regions", "n_edges": "edges"}
+    headings |= {f"{test.pvalue}_holm": "Holm" for test in TESTS}
+    names = [*labels, "n_regions", *filled]
+    columns: list[tuple[str, Any]] = [(headings.get(name, name), shown[name]) for name in names]
     rest = len(table) - len(shown)
     return text_table(columns, len(labels)) + (f"\nand {rest:,} more rows" if rest else "")
-
-
-def not_computed(cohort: Evidence) -> list[tuple[str, str]]:
-    """List what subjects with results lack, but for short runs, which the first answer covers."""
-    settings = cohort.settings
-    table = cohort.table[~cohort.table["subject"].isin(list(cohort.lost))]
-    refused = (table["status"] != OK) & ~too_short(table, settings)
-    # With no graph, or halves too short, the notes would only repeat that.
-    explained = (table["status"] != OK) | too_short(table, settings, 1 / 2)
-    lacking = (table["status"] == OK) & table["p_studentized"].isna() & settings.studentized
-    lacking |= table["p_difference"].isna() & settings.difference
-    noted = table["notes"].notna() & (~explained | lacking)
-    return [
-        *zip(table.loc[refused, "subject"], table.loc[refused, "status"], strict=True),
-        *zip(table.loc[noted, "subject"], table.loc[noted, "notes"], strict=True),
-    ]

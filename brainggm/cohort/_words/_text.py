@@ -21,9 +21,11 @@ def rejections(pvalues: pd.Series, alpha: float) -> str:
     return f"{(pvalues <= alpha).sum():,} of {count(pvalues.count(), 'subject')}"
 
 
-def span(counts: pd.Series) -> str:
-    """Give the range of some counts."""
-    return " to ".join(dict.fromkeys(f"{end:,.0f}" for end in (counts.min(), counts.max())))
+def span(values: Iterable[float]) -> str:
+    """Write the range of the values that are known, as "3" or "3 to 7"."""
+    known = [value for value in values if pd.notna(value)]
+    ends = (min(known), max(known)) if known else ()
+    return " to ".join(dict.fromkeys(f"{v:,.0f}" if v == round(v) else f"{v:.3g}" for v in ends))
 
 
 def text_table(columns: Iterable[tuple[Any, Any]], n_labels: int) -> str:

@@ -1,0 +1,97 @@
+"""What went wrong in a run, with each kind of problem said once."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from brainggm._utils._messages import Record, listing
+from brainggm.cohort._failures import OK, kind_of
+from brainggm.cohort._tests import SUBJECT_TESTS
+from brainggm.cohort._words._conclusion import too_short
+
+if TYPE_CHECKING:
+    from brainggm.cohort._results import CohortResult
+
+_MOST_KINDS = 12
+
+
+@dataclass(frozen=True)
+class Problems:
+    """Why subjects have no result at all, what those with results lack, and the warnings."""
+
+    failed: list[Record]
+    gaps: list[Record]
+    warnings: list[Record]
+
+
+def problems(cohort: CohortResult) -> Problems:
+    """Find the records behind a cohort's tables. An earlier release's sentences pass as text."""
+    known = {(r.subject, r.message): r for r in (*cohort.records, *cohort.failures)}
+
+    def behind(table: pd.DataFrame, column: str) -> list[Record]:
+        cells: Any = table[["subject", column]].drop_duplicates().to_numpy()
+        keys = [(None if pd.isna(subject) else subject, text) for subject, text in cells]
+        return [known.get(key) or Record("", key[1], key[0]) for key in keys]
+
+    table, gaps = cohort.table, unexplained(cohort)
+    return Problems(
+        failed=behind(table[table["subject"].isin(list(cohort.lost))], "status"),
+        gaps=behind(table[gaps["status"]], "status") + behind(table[gaps["notes"]], "notes"),
+        warnings=behind(cohort.warnings, "message"),
+    )
+
+
+def unexplained(cohort: CohortResult) -> pd.DataFrame:
+    """Mark each ``status`` and ``notes`` that the first answer's word on short runs leaves out."""
+    settings, table = cohort.settings, cohort.table
+    analysed, refused = ~table["subject"].isin(list(cohort.lost)), table["status"] != OK
+    # With no graph, or halves too short, the notes would only repeat that.
+    is_news = ~refused & ~too_short(table, settings, 1 / 2)
+    for test in SUBJECT_TESTS:
+        if not test.question and test.is_on(settings) and test.pvalue in table:
+            is_news |= table[test.pvalue].isna() & ~(refused & test.with_published)
+    return pd.DataFrame(
+        {
+            "status": analysed & refused & ~too_short(table, settings),
+            "notes": analysed & table["notes"].notna() & is_news,
+        }
+    )
+
+
+@dataclass
+class MessageKind:
+    """Records that differ only in their particulars. ``first`` is that of the first subject."""
+
+    first: Record
+    subjects: list[str] = field(default_factory=list)
+    varies: bool = False
+
+
+def group_messages(records: Iterable[Record]) -> list[MessageKind]:
+    """Give each kind of record once, so that 200 alike do not bury the odd one."""
+    kinds: dict[Any, MessageKind] = {}
+    for place, record in enumerate(records):
+        # One about the whole cohort stands by itself, since no subject's section would have it.
+        key = place if record.subject is None else kind_of(record)
+        kind = kinds.setdefault(key, MessageKind(record))
+        kind.varies |= record.message != kind.first.message
+        if record.subject is not None and record.subject not in kind.subjects:
+            kind.subjects.append(record.subject)
+    return sorted(kinds.values(), key=lambda kind: (bool(kind.subjects), -len(kind.subjects)))
+
+
+def grouped(records: Iterable[Record]) -> list[str]:
+    """Write a line for each kind of record, with the subjects who have one like it."""
+    lines = []
+    for kind in group_messages(records):
+        first, others = kind.subjects[:1], kind.subjects[1:]
+        similar = f" [Similar: {listing(others, 5)}]" if others else ""
+        message = kind.first.values.get("without_folders", kind.first.message)
+        lines.append(": ".join([*first, message]) + similar)
+    if len(lines) > _MOST_KINDS:
+        lines[_MOST_KINDS:] = [f"{len(lines) - _MOST_KINDS} more kinds are in the tables."]
+    return lines
