@@ -32,6 +32,7 @@ from brainggm.cohort import (
     text_table,
     wrap,
 )
+from brainggm.cohort._orientation import check_orientation
 from brainggm.diagnostics import pool_memory
 from brainggm.exceptions import InputError
 from brainggm.extraction import load_atlas
@@ -231,6 +232,7 @@ def diagnose(
     settings, folder = make_settings(options), Path(out).expanduser()
     paths = [_absolute(path) for path in inputs]
     items = _items_to_diagnose(paths, settings)
+    check_orientation((run for item in items for run in item.runs), settings)
     with DiagnosticsFolder(folder, items, paths) as writer:
         writer.check_all(figure_names(items) if figures else [])
         outputs = _process(diagnose_item, items, writer, n_jobs, quiet)

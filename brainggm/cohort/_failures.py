@@ -57,7 +57,7 @@ def explain(error: BaseException) -> Record:
     """
     origin = _origin(error)
     if isinstance(error, BrainGGMError):
-        values = _plain(error.values) if error.code else {"origin": origin}
+        values: dict[str, Any] = _plain(error.values) if error.code else {"origin": origin}
         values["lasting"] = not isinstance(error, LimitError)
         return Record(error.code or "refused", _one_line(error), values=values)
     if isinstance(error, MemoryError):

@@ -102,7 +102,7 @@ def test_several_targets_each_get_their_part_and_simulated_data_say_so(page_of):
     page = page_of(replace(run(source, target=["recall", "rest"]), simulated=True))
     assert "Simulated data." in words(page[page.index("<header>") : page.index("</header>")])
     assert "Simulated data of 7 subjects" in words(section(page, "methods"))
-    recall, rest = words(section(page, "change")).split("from movie to rest")
+    recall, rest = words(section(page, "change")).split(" rest p = ")
     assert "across 6 subjects" in recall and "no consistent change across 7" in rest
     assert len(figures(section(page, "change"))) == len(figures(section(page, "where"))) == 2
     assert words(section(page, "where")).count("family-wise p ≤ 0.025") == 2

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -16,7 +16,8 @@ from brainggm.cohort._words._conclusion import too_short
 if TYPE_CHECKING:
     from brainggm.cohort._results import CohortResult
 
-_MOST_KINDS = 12
+_MOST_LINES = 12
+_MOST_OF_A_KIND = 3
 
 
 @dataclass(frozen=True)
@@ -64,11 +65,19 @@ def unexplained(cohort: CohortResult) -> pd.DataFrame:
 
 @dataclass
 class MessageKind:
-    """Records that differ only in their particulars. ``first`` is that of the first subject."""
+    """Records that differ only in their particulars."""
 
-    first: Record
-    subjects: list[str] = field(default_factory=list)
-    varies: bool = False
+    records: list[Record]
+
+    @property
+    def subjects(self) -> list[str]:
+        """Whom they concern; nobody, if it is the whole cohort."""
+        return list(dict.fromkeys(r.subject for r in self.records if r.subject is not None))
+
+    @property
+    def varies(self) -> bool:
+        """Whether the first one's message does not stand for all."""
+        return any(record.message != self.records[0].message for record in self.records)
 
 
 def group_messages(records: Iterable[Record]) -> list[MessageKind]:
@@ -77,10 +86,7 @@ def group_messages(records: Iterable[Record]) -> list[MessageKind]:
     for place, record in enumerate(records):
         # One about the whole cohort stands by itself, since no subject's section would have it.
         key = place if record.subject is None else kind_of(record)
-        kind = kinds.setdefault(key, MessageKind(record))
-        kind.varies |= record.message != kind.first.message
-        if record.subject is not None and record.subject not in kind.subjects:
-            kind.subjects.append(record.subject)
+        kinds.setdefault(key, MessageKind([])).records.append(record)
     return sorted(kinds.values(), key=lambda kind: (bool(kind.subjects), -len(kind.subjects)))
 
 
@@ -90,8 +96,10 @@ def grouped(records: Iterable[Record]) -> list[str]:
     for kind in group_messages(records):
         first, others = kind.subjects[:1], kind.subjects[1:]
         similar = f" [Similar: {listing(others, 5)}]" if others else ""
-        message = kind.first.values.get("without_folders", kind.first.message)
-        lines.append(": ".join([*first, message]) + similar)
-    if len(lines) > _MOST_KINDS:
-        lines[_MOST_KINDS:] = [f"{len(lines) - _MOST_KINDS} more kinds are in the tables."]
+        # One subject's other runs are worth a line each; many subjects' are in the tables.
+        for record in kind.records[: 1 if others else _MOST_OF_A_KIND]:
+            message = record.values.get("without_folders", record.message)
+            lines.append(": ".join([*first, message]) + similar)
+    if len(lines) > _MOST_LINES:
+        lines[_MOST_LINES:] = [f"{len(lines) - _MOST_LINES} more are in the tables."]
     return lines
