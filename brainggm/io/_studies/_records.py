@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from brainggm._utils._messages import listing
-from brainggm._utils._tables import MISSING as MISSING, MISSING_IN_BIDS
+from brainggm._utils._tables import MISSING as MISSING
 from brainggm.exceptions import InputError
 from brainggm.io._base._text_tables import read_records
 
@@ -55,12 +55,6 @@ def records_of(
     cells = (dict(zip(names, map(_text, row), strict=True)) for row in flat.itertuples(False, None))
     rows = [(number, row) for number, row in zip(numbers, cells, strict=True) if any(row.values())]
     return Records(what, rows, "row")
-
-
-def missing_in(table: str | Path) -> frozenset[str]:
-    """Return the cells, in lower case, that stand for no label in the table of this name."""
-    is_bids = str(table).endswith(("participants.tsv", "events.tsv"))
-    return MISSING_IN_BIDS if is_bids else MISSING
 
 
 def as_number(cell: str) -> float | None:

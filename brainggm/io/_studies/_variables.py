@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from brainggm._utils._messages import listing, option
-from brainggm._utils._tables import MISSING, match_subjects
+from brainggm._utils._tables import MISSING, MISSING_IN_BIDS, match_subjects
 from brainggm.exceptions import InputError
 from brainggm.io._base._text_tables import composed
 from brainggm.io._studies._manifest import COLUMNS, manifest_records
@@ -18,7 +18,6 @@ from brainggm.io._studies._records import (
     Records,
     as_number,
     letters_of,
-    missing_in,
     records_of,
     refuse_thousands,
     refuse_twins,
@@ -82,13 +81,14 @@ def _column(
     given: dict[str, dict[Any, tuple[str, str]]] = defaultdict(dict)
     absent = set(subjects)
     for records, heading in holding:
-        rows, missing = _rows_by_id(records), missing_in(records.name)
+        rows = _rows_by_id(records)
         matches = match_subjects(subjects, rows)
         absent -= matches.keys()
         cells = [(s, n, composed(row[heading])) for s in matches for n, row in rows[matches[s]]]
-        # Among numbers, NA can be no label.
-        if any(as_number(cell) is not None for _, _, cell in cells):
-            missing = MISSING
+        # In a BIDS table NA is a label, but among numbers it can be none.
+        labelled = all(as_number(cell) is None for _, _, cell in cells)
+        is_bids = records.name.endswith("participants.tsv")
+        missing = MISSING_IN_BIDS if is_bids and labelled else MISSING
         for subject, number, cell in cells:
             if cell.lower() not in missing:
                 value = cell if (measure := as_number(cell)) is None else measure
