@@ -152,7 +152,7 @@ def run_spectrum(run: Run, series: RegionSeries) -> RunSpectrum:
     )
     reach = max(top, min(2 * guess, 0.8 * ceiling), frequencies[_FEWEST_FITTED_ROWS - 1])
     slow = frequencies[frequencies <= reach]
-    training = rows[len(slow) + 2 : np.searchsorted(frequencies, 1.2 * ceiling)]
+    training = rows[len(slow) + 4 : np.searchsorted(frequencies, 1.2 * ceiling)]
     pooled = decorrelated_power(rows[: len(slow)], training)
     response = taper.response(len(slow), run.confound_basis)
     found = fit_high_pass(pooled, response, taper.overlap, guess, low_pass)
@@ -207,7 +207,7 @@ def _octave_above(
     if 2 * top > _TOP_SHARE_OF_LOW_PASS * ceiling:
         return np.empty(0), np.empty(0)
     start, stop, end = np.searchsorted(frequencies, [top, 2 * top, ceiling])
-    return frequencies[start:stop], decorrelated_power(rows[start:stop], rows[stop + 2 : end])
+    return frequencies[start:stop], decorrelated_power(rows[start:stop], rows[stop + 4 : end])
 
 
 def _centres(response: Response) -> Floats:
