@@ -7,7 +7,14 @@ from itertools import pairwise
 import numpy as np
 from scipy import fft, linalg
 
-from brainggm.diagnostics._filtering import find_low_pass, fit_high_pass, guess_high_pass
+from brainggm.diagnostics._filtering import (
+    Clues,
+    HighPass,
+    find_low_pass,
+    find_smoothing,
+    fit_high_pass,
+    guess_high_pass,
+)
 from brainggm.diagnostics._periodogram import Floats, Response, Taper, decorrelated_power, in_bins
 from brainggm.diagnostics._runs import Run
 from brainggm.series import RegionSeries
@@ -84,6 +91,10 @@ _TOP_HERTZ = 0.03
 _TOP_PER_FRAME = 0.045
 # A Butterworth filter of order 2 takes 5% of the power at this share of its low-pass cut-off.
 _TOP_SHARE_OF_LOW_PASS = 0.4
+# No Gaussian filter leaves less than exp(-this) where its cut-off is found or recorded.
+_STEEPEST_GAUSSIAN = 2.5
+# With fewer frames kept, a stop band is too blurred to tell gentle filters apart.
+_LEAST_KEPT_FOR_SHAPE = 0.98
 
 # Detrending takes power from the first rows, and scanner drift adds to them.
 _SLOWEST_ROWS = 3
@@ -97,6 +108,8 @@ _TYPICAL_SLOPE = -0.5
 # The taper's ramp, in periods of the cut-off. A Butterworth filter rings at each end of a run, and
 # at half this length the ringing adds up to 0.05 to H. A longer ramp would waste frames.
 _RINGING_PERIODS = 4
+# The taper mixes rows up to this far apart, so regions are weighted by rows further from the band.
+_MIXED_ROWS = 4
 # Without a filter, a light taper keeps drift out of the band for 4% of the information.
 _LIGHT_RAMP = 0.05
 
@@ -109,6 +122,7 @@ class RunSpectrum:
     sinks at the slow end, for whatever reason. ``pooled`` and ``by_region`` hold the rows of the
     ``band``, with what the cleaning took from them put back. Taper and regression mix rows, and
     ``centres`` are the frequencies that the mixtures stand for. ``above`` is the next octave.
+    ``droop`` is the least share of their power that a low-pass filter may have left uncorrected.
     """
 
     frequencies: Floats
@@ -121,6 +135,7 @@ class RunSpectrum:
     pooled: Floats
     by_region: Floats
     filter_gain: Floats
+    droop: Floats
     filter_variance: float
     above: tuple[Floats, Floats]
     overlap: float
@@ -136,12 +151,9 @@ def pieces(run: Run) -> list[Run]:
 
 def run_spectrum(run: Run, series: RegionSeries) -> RunSpectrum:
     """Find a run's filters, beside those that its series records, and keep what they left."""
-    high_pass, low_pass = (
-        hertz * series.t_r if hertz and series.t_r else None
-        for hertz in (series.high_pass, series.low_pass)
-    )
     values, gap_gain = fill_gaps(run)
-    taper, guess, low_pass = _first_look(values, high_pass, low_pass)
+    taper, clues = _first_look(values, run, series)
+    high_pass, guess, low_pass = clues.recorded, clues.guess, clues.low_pass
     frequencies = taper.frequencies
     rows = taper.transform(values) / np.sqrt(gap_gain)[:, None]
     overlap = taper.overlap / run.kept.mean()
@@ -152,10 +164,10 @@ def run_spectrum(run: Run, series: RegionSeries) -> RunSpectrum:
     )
     reach = max(top, min(2 * guess, 0.8 * ceiling), frequencies[_FEWEST_FITTED_ROWS - 1])
     slow = frequencies[frequencies <= reach]
-    training = rows[len(slow) + 4 : np.searchsorted(frequencies, 1.2 * ceiling)]
+    training = rows[len(slow) + _MIXED_ROWS : np.searchsorted(frequencies, 1.2 * ceiling)]
     pooled = decorrelated_power(rows[: len(slow)], training)
     response = taper.response(len(slow), run.confound_basis)
-    found = fit_high_pass(pooled, response, taper.overlap, guess, low_pass)
+    found = fit_high_pass(pooled, response, taper.overlap, clues)
 
     shares = response.shares * (found.gain if found else 1)
     gain, confound_gain = shares.sum(axis=1), response.shares.sum(axis=1)
@@ -166,7 +178,11 @@ def run_spectrum(run: Run, series: RegionSeries) -> RunSpectrum:
     used = (slow > slow[spoilt][-1]) & (slow <= top) & (confound_gain >= _LEAST_CONFOUND_GAIN)
     if used.sum() < _FEWEST_INDEPENDENT_ROWS * overlap or pooled[used].min() < _NO_POWER:
         used[:] = False
-    gain, by_region = gain[used], rows[: len(slow)][used] ** 2
+    filter_gain = gain[used] / confound_gain[used]
+    smoothing = clues.smoothing if found and found.shape == "gaussian" else 0
+    shares = shares[used] * np.exp(-smoothing * response.frequencies**2)
+    gain, by_region = shares.sum(axis=1), rows[: len(slow)][used] ** 2
+    centres = _centres(Response(response.frequencies, shares / gain[:, None]))
     by_region[:, by_region.sum(axis=0) < _NO_POWER] = np.nan
     return RunSpectrum(
         frequencies=frequencies,
@@ -175,10 +191,11 @@ def run_spectrum(run: Run, series: RegionSeries) -> RunSpectrum:
         low_pass=low_pass,
         dips=bool(found or edge),
         band=slow[used],
-        centres=_centres(Response(response.frequencies, shares[used] / gain[:, None])),
+        centres=centres,
         pooled=pooled[used] / gain,
         by_region=by_region / gain[:, None],
-        filter_gain=gain / confound_gain[used],
+        filter_gain=filter_gain,
+        droop=_droop(centres, clues, found),
         filter_variance=found.slope_variance if found else 0.0,
         above=_octave_above(frequencies, rows, top, ceiling),
         overlap=overlap,
@@ -186,18 +203,38 @@ def run_spectrum(run: Run, series: RegionSeries) -> RunSpectrum:
     )
 
 
-def _first_look(
-    values: Floats, high_pass: float | None, low_pass: float | None
-) -> tuple[Taper, float, float | None]:
-    """Return the taper to use, a guess at the high-pass cut-off, and the low-pass cut-off."""
+def _first_look(values: Floats, run: Run, series: RegionSeries) -> tuple[Taper, Clues]:
+    """Return the taper to use, and what the record and the plain spectrum say of filters."""
+    high_pass, low_pass = (
+        hertz * series.t_r if hertz and series.t_r else None
+        for hertz in (series.high_pass, series.low_pass)
+    )
     n_frames = len(values)
     smooth = Taper(n_frames, n_frames / 2)
     frequencies, power = smooth.frequencies, np.mean(smooth.transform(values) ** 2, axis=1)
     power[:_SLOWEST_ROWS] /= smooth.response(_SLOWEST_ROWS, None).shares.sum(axis=1)
     guess = max(guess_high_pass(frequencies, power), high_pass or 0)
     ramp = _RINGING_PERIODS / guess if guess > frequencies[1] else _LIGHT_RAMP * n_frames
-    taper = Taper(n_frames, min(ramp, n_frames / 2))
-    return taper, guess, low_pass or find_low_pass(frequencies, power)
+    low_pass = low_pass or find_low_pass(frequencies, power)
+    return Taper(n_frames, min(ramp, n_frames / 2)), Clues(
+        guess=guess,
+        low_pass=low_pass,
+        smoothing=find_smoothing(frequencies, power, low_pass),
+        recorded=high_pass,
+        kind=series.filter_kind,
+        order=series.filter_order,
+        has_gaps=bool(run.kept.mean() < _LEAST_KEPT_FOR_SHAPE),
+    )
+
+
+def _droop(centres: Floats, clues: Clues, found: HighPass | None) -> Floats:
+    """Take a low-pass filter that the fit left out for the gentlest that it may be."""
+    if not clues.low_pass or (found and found.shape != "other") or clues.kind == "fourier":
+        return np.ones_like(centres)
+    relative = centres / clues.low_pass
+    if found or clues.kind not in (None, "gaussian"):
+        return np.asarray((1 + relative ** (2 * (clues.order or 2))) ** -2)
+    return np.exp(-min(clues.smoothing * clues.low_pass**2, _STEEPEST_GAUSSIAN) * relative**2)
 
 
 def _octave_above(
@@ -207,7 +244,9 @@ def _octave_above(
     if 2 * top > _TOP_SHARE_OF_LOW_PASS * ceiling:
         return np.empty(0), np.empty(0)
     start, stop, end = np.searchsorted(frequencies, [top, 2 * top, ceiling])
-    return frequencies[start:stop], decorrelated_power(rows[start:stop], rows[stop + 4 : end])
+    return frequencies[start:stop], decorrelated_power(
+        rows[start:stop], rows[stop + _MIXED_ROWS : end]
+    )
 
 
 def _centres(response: Response) -> Floats:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Literal, TypeAlias
 
 import numpy as np
 from scipy import ndimage, optimize, special
@@ -28,30 +29,59 @@ _ORDERS = (0.5, 60.0)
 # The cut-off stays within this factor of its guess. Further off, a gentle filter and a slope
 # imitate each other.
 _CUTOFF_RANGE = 2.5
+# FSL's filter is named by a frequency 2.7 times that at which a quarter of the power is left, and
+# the guess may be either. So the search starts at this share of it, and reaches this factor.
+_RUNNING_LINE_RANGE = (0.6, 4.0)
 # The deviance, in units of its noise, that a high-pass filter must explain to be allowed for, and
 # to be reported. Allowing for one that is not there only costs precision, so that takes less.
 _SUSPICION = 5.0
 _EVIDENCE = 12.0
-# The head start, in the same units, of the usual shapes: a whole order, and one band-pass filter
-# as opposed to two filters in a row. It halves the error that a gentle filter leaves in the slope;
-# more would force those shapes on other filters.
+# The head start, in the same units, of each usual trait: a whole order or FSL's shape, one
+# band-pass filter as opposed to two filters in a row, and agreeing with the record. It halves the
+# error that a gentle filter leaves in the slope; more would force those shapes on other filters.
 _HEAD_START = 10.0
+# Below this order, a filter over a steep power law imitates FSL's filter over short memory, and
+# would put up to 0.3 on H. It must win by so much more for each independent row.
+_GENTLE_ORDER = 1.5
+_GENTLE_HANDICAP = 0.3
 # Power that climbs faster than this log-log slope, that of H = 0.25, is put down to a filter.
 _STEEPEST_RISE = 0.5
 _TINY = 1e-12
+
+_Shape: TypeAlias = Literal["gaussian", "band-pass", "other"]
+
+
+@dataclass(frozen=True)
+class Clues:
+    """What is known of a run's filters before the fit.
+
+    ``guess`` is at the high-pass cut-off, and ``recorded`` is that cut-off if the series has one,
+    with its ``kind`` and ``order``. ``smoothing`` is what :func:`find_smoothing` gives.
+    """
+
+    guess: float
+    low_pass: float | None
+    smoothing: float
+    recorded: float | None
+    kind: str | None
+    order: int | None
+    has_gaps: bool
 
 
 @dataclass(frozen=True)
 class HighPass:
     """A fitted filter. ``gain`` is the share of power that it leaves at a response's frequencies.
 
-    ``slope_variance`` is that of the spectrum's slope when it is fitted along with the filter.
+    That is a quarter at the ``cutoff``. ``slope_variance`` is that of the spectrum's slope when it
+    is fitted along with the filter. ``shape`` is "gaussian" for FSL's running line, and
+    "band-pass" for a Butterworth filter of a whole order whose other edge is the low-pass cut-off.
     """
 
     cutoff: float
     gain: Floats
     slope_variance: float
     certain: bool
+    shape: _Shape
 
 
 def find_low_pass(frequencies: Floats, power: Floats) -> float | None:
@@ -68,6 +98,18 @@ def find_low_pass(frequencies: Floats, power: Floats) -> float | None:
     return float(centres[last : last + 2].mean())
 
 
+def find_smoothing(frequencies: Floats, power: Floats, low_pass: float | None) -> float:
+    """Return c, if the low-pass filter is a Gaussian that leaves exp(-c f ** 2) of the power.
+
+    Past the cut-off the signal's own fall is small beside the filter's, and can only add to c.
+    """
+    beyond = (frequencies > (low_pass or 1)) & (frequencies < 1.7 * (low_pass or 1))
+    if beyond.sum() < 4:
+        return 0.0
+    slope = np.polyfit(frequencies[beyond] ** 2, np.log(power[beyond] + 1e-300), 1)[0]
+    return max(-float(slope), 0)
+
+
 def guess_high_pass(frequencies: Floats, power: Floats) -> float:
     """Return where the power first comes near its height, which is at once without a filter."""
     # The median keeps the peak of a task or of breathing from setting the height.
@@ -77,29 +119,40 @@ def guess_high_pass(frequencies: Floats, power: Floats) -> float:
 
 
 def fit_high_pass(
-    power: Floats, response: Response, overlap: float, guess: float, low_pass: float | None
+    power: Floats, response: Response, overlap: float, clues: Clues
 ) -> HighPass | None:
-    """Fit a power law behind a Butterworth filter, if that beats the power law alone.
+    """Fit a power law behind a Butterworth filter or FSL's, if that beats the power law alone.
 
-    Cosine regression and a brick wall pass for such filters of a very high order.
+    Cosine regression and a brick wall pass for Butterworth filters of a very high order.
     """
-    passed = power[response.frequencies[: len(power)] >= guess]
+    passed = power[response.frequencies[: len(power)] >= clues.guess]
     if len(passed) < 4 or not passed.any():
         return None
-    model = _Model(power / passed.mean() + _LEAKAGE, response, guess)
-    fits = [model.fit(side) for side in dict.fromkeys([low_pass, None])]
+    model = _Model(power / passed.mean() + _LEAKAGE, response, clues)
+    sides = list(dict.fromkeys([clues.low_pass, None]))
+    free = [model.butterworth(side) for side in sides]
+    fits = [*free, model.running_line()]
     deviance = min(fit.deviance for fit in fits)
     noise = overlap * deviance / (len(power) - 5 * overlap)
     explained = model.unfiltered_deviance() - deviance
     if not explained > _SUSPICION * noise:
         return None
-    fits += [model.fit(fit.low_pass, round(fit.order)) for fit in fits if 0.7 < fit.order < 8]
-    best = min(fits, key=lambda fit: fit.deviance - _HEAD_START * noise * fit.usualness)
-    if not any(_has_hole(power, response, edge) for edge in (best.cutoff, guess)):
+    for side, fit in zip(sides, free, strict=True):
+        if 0.7 < fit.order < 8:
+            fits.append(model.butterworth(side, round(fit.order)))
+        if clues.kind == "butterworth" and clues.order and clues.recorded:
+            fits.append(model.butterworth(side, clues.order, clues.recorded))
+    # Dropped frames blur a stop band, which tells for a gentle filter by any margin.
+    handicap = math.inf if clues.has_gaps else _GENTLE_HANDICAP * len(power) / overlap
+
+    def cost(fit: _Fit) -> float:
+        return fit.deviance / noise - _HEAD_START * fit.usualness + (handicap if fit.gentle else 0)
+
+    best = min(fits, key=cost)
+    if not any(_has_hole(power, response, edge) for edge in (best.cutoff, clues.guess)):
         return None
-    return HighPass(
-        best.cutoff, best.gain, noise * best.slope_spread, explained > _EVIDENCE * noise
-    )
+    certain = explained > _EVIDENCE * noise
+    return HighPass(best.cutoff, best.gain, noise * best.slope_spread, certain, best.shape)
 
 
 def _has_hole(power: Floats, response: Response, cutoff: float) -> bool:
@@ -115,16 +168,16 @@ def _has_hole(power: Floats, response: Response, cutoff: float) -> bool:
 
 @dataclass(frozen=True)
 class _Fit:
+    """``usualness`` counts the traits with a head start."""
+
     deviance: float
     slope_spread: float
     cutoff: float
-    order: float
-    low_pass: float | None
     gain: Floats
-
-    @property
-    def usualness(self) -> int:
-        return isinstance(self.order, int) + (self.low_pass is not None)
+    shape: _Shape
+    usualness: int
+    order: float = math.nan
+    gentle: bool = False
 
 
 @dataclass(frozen=True)
@@ -133,28 +186,56 @@ class _Model:
 
     observed: Floats
     response: Response
-    guess: float
+    clues: Clues
 
     def unfiltered_deviance(self) -> float:
         # What dropped frames put back where known regressors left nothing.
         emptied = np.maximum(1 - 2 * self.response.shares.sum(axis=1), 0)
         return self._maximise(lambda v: self._signal(v, 1.0) + _floor(v[2]) * emptied, 3)[0]
 
-    def fit(self, low_pass: float | None, order: int | None = None) -> _Fit:
-        def shape(values: Floats) -> tuple[float, float]:
+    def butterworth(
+        self, low_pass: float | None, order: int | None = None, cutoff: float | None = None
+    ) -> _Fit:
+        """Fit the order and the cut-off, as far as they are not given."""
+
+        def design(values: Floats) -> tuple[float, float]:
             free = _ORDERS[0] * (_ORDERS[1] / _ORDERS[0]) ** special.expit(values[-1])
-            return self.guess * _CUTOFF_RANGE ** math.tanh(values[3]), order or float(free)
+            edge = cutoff or self.clues.guess * _CUTOFF_RANGE ** math.tanh(values[3])
+            return edge, order or float(free)
 
         def gain(values: Floats) -> Floats:
-            return _butterworth(self.response.frequencies, *shape(values), low_pass)
+            return _butterworth(self.response.frequencies, *design(values), low_pass)
 
         deviance, spread, values = self._maximise(
-            lambda v: self._signal(v, gain(v)) + _floor(v[2]), 4 if order else 5
+            lambda v: self._signal(v, gain(v)) + _floor(v[2]), 3 + (not order) + (not cutoff)
         )
-        return _Fit(deviance, spread, *shape(values), low_pass, gain(values))
+        edge, steepness = design(values)
+        usualness = bool(order) + bool(low_pass) + bool(cutoff)
+        gentle = steepness < _GENTLE_ORDER and not cutoff
+        shape: _Shape = "band-pass" if order and low_pass else "other"
+        return _Fit(deviance, spread, edge, gain(values), shape, usualness, steepness, gentle)
+
+    def running_line(self) -> _Fit:
+        """Fit FSL's filter. A low-pass filter that comes with it is a Gaussian too."""
+        frequencies, (centre, reach) = self.response.frequencies, _RUNNING_LINE_RANGE
+        smoothed = np.exp(-self.clues.smoothing * frequencies**2)
+
+        def cutoff(values: Floats) -> float:
+            return float(centre * self.clues.guess * reach ** math.tanh(values[3]))
+
+        def gain(values: Floats) -> Floats:
+            # Away from a run's ends, the line's value at each frame is a Gaussian running mean.
+            return np.asarray((1 - 0.5 ** ((frequencies / cutoff(values)) ** 2)) ** 2)
+
+        deviance, spread, values = self._maximise(
+            lambda v: self._signal(v, gain(v) * smoothed) + _floor(v[2]), 4
+        )
+        usualness = 1 + bool(self.clues.low_pass) + (self.clues.kind == "gaussian")
+        return _Fit(deviance, spread, cutoff(values), gain(values), "gaussian", usualness)
 
     def _signal(self, values: Floats, gain: Floats | float) -> Floats:
-        law = (self.response.frequencies / self.guess) ** min(max(values[1], -6), _STEEPEST_RISE)
+        slope = min(max(values[1], -6), _STEEPEST_RISE)
+        law = (self.response.frequencies / self.clues.guess) ** slope
         return math.exp(min(values[0], 20)) * (self.response.shares @ (law * gain))
 
     def _maximise(

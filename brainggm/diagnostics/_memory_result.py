@@ -64,12 +64,12 @@ class MemoryResult(Displayable):
     band : tuple of float
         The lowest and highest frequency used; NaN if none is left.
     high_pass, low_pass : float or None
-        The cut-offs, as recorded or else as found in the spectrum.
+        The cut-offs, as recorded, or else where the spectrum keeps about a quarter of its power.
     t_r : float or None
         The repetition time in seconds, if it is known.
     allowance : tuple of float
-        How much of the estimate short memory could have added, and how much the haemodynamic
-        undershoot and unknown regressors could have taken away.
+        How much of the estimate short memory and filters could have added, and how much the
+        haemodynamic undershoot and unknown regressors could have taken away.
     slope, slope_error : float
         The log-log slope of the band, which is 1 - 2 H, and its standard error. They are kept when
         too rough to report, for pooling over subjects.

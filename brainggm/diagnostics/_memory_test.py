@@ -108,7 +108,8 @@ def memory_test(
         Repetition time in seconds. The default is the series' own, or else 1 s with a warning.
     high_pass, low_pass : float, optional
         Cut-offs in Hz of filters that were applied. The default is the series' own, or else what
-        the spectrum shows. Nothing is filtered here.
+        the spectrum shows. Nothing is filtered here. The filter's shape is fitted, so for FSL's
+        (``fslmaths -bptf``, FEAT, HALFpipe) one over its width in seconds will do.
     confounds : array-like of shape (n_frames, n_regressors), optional
         Regressors that were already removed from ``X``, so that the slow power which went with them
         is allowed for. A series that brainggm cleaned knows its own.
@@ -141,7 +142,8 @@ def memory_test(
     scatter of :math:`P_k` about the fit. The p-value refers :math:`(H - 1/2 - b) / s` to Student's
     distribution, where :math:`b` is the most that first-order autoregression with a coefficient of
     0.6, or a gamma-shaped haemodynamic response, adds to :math:`H` in the band. The coefficient is
-    raised if the octave above the band falls more steeply than that.
+    raised if the octave above the band falls more steeply than that, and :math:`b` also holds what
+    a low-pass filter, or undoing a fitted high-pass filter, can add.
 
     References
     ----------

@@ -35,13 +35,14 @@ def _apparent_memories(frequencies: Floats, spectra: Floats) -> Floats:
 
 
 def greatest_rise(run: RunSpectrum, t_r: float, observed: float) -> float:
-    """Return the most of ``observed``, H - 1/2, that short memory could have added in the band."""
+    """Return the most of ``observed``, H - 1/2, that short memory and a low-pass filter add."""
     haemodynamic = np.abs(_gamma(run.centres / t_r, 6)) ** 2
     usual, strongest = (
         apparent_memory(run.centres, _autoregressive(run.centres, coefficient))
         for coefficient in (_AUTOREGRESSION, _strongest_autoregression(*run.above))
     )
-    return max(apparent_memory(run.centres, haemodynamic), usual, min(strongest, observed))
+    signal = max(apparent_memory(run.centres, haemodynamic), usual, min(strongest, observed))
+    return signal + apparent_memory(run.centres, run.droop)
 
 
 def greatest_fall(
@@ -90,10 +91,12 @@ def _gamma(hertz: Floats, shape: int) -> np.ndarray:
     return np.asarray((1 + 2j * np.pi * hertz) ** -shape)
 
 
-# A filter's fitted shape is uncertain beyond its parameters, so the error grows by this multiple of
-# the root of what undoing the filter adds to H: by 12% for a Butterworth filter of order 5, and 20%
-# for order 2. Less would claim too much in short runs, and more would miss H = 0.72.
-_SHAPE_DOUBT = 0.55
+# Undoing a fitted filter tends to overshoot, by up to this multiple of the run's standard error
+# times the root of what the undoing adds to H. Every run errs the same way, so this is an allowance
+# and not an error that pooling shrinks. Less would let cohorts of short runs claim too much.
+_OVERSHOOT = 1.25
+# What taper and weights can add to H behind even a sharp filter.
+_LEAST_OVERSHOOT = 0.005
 # An error in the slope that no amount of data removes, from treating rows as independent and the
 # spectrum as a pure power law. It keeps the level where the sampling error is tiny.
 _LEAST_ERROR = 0.03
@@ -130,15 +133,16 @@ def fit_slopes(runs: list[RunSpectrum], series: RegionSeries) -> Slopes:
         for rows, run in zip(flattened, runs, strict=True)
     )
     degrees_of_freedom = sum(len(run.band) / run.overlap - 1 for run in runs) - 1
-    variance = max(
-        squares / degrees_of_freedom / information.sum(),
-        weights**2 @ [run.filter_variance for run in runs],
-    )
-    undone = weights @ [abs(apparent_memory(run.centres, run.filter_gain)) for run in runs]
-    error = float(np.hypot(np.sqrt(variance) * (1 + _SHAPE_DOUBT * undone**0.5), _LEAST_ERROR))
+    scatter = squares / degrees_of_freedom
+    filter_variances = np.array([run.filter_variance for run in runs])
+    variance = max(scatter / information.sum(), weights**2 @ filter_variances)
+    error = float(np.hypot(np.sqrt(variance), _LEAST_ERROR))
 
     t_r, memory = series.t_r or ASSUMED_T_R, -slopes[0] / 2
-    rises = [greatest_rise(run, t_r, memory) for run in runs]
+    undone = np.abs([apparent_memory(run.centres, run.filter_gain) for run in runs])
+    run_variances = np.maximum(scatter / information, filter_variances) / 4
+    rises = _LEAST_OVERSHOOT + _OVERSHOOT * np.sqrt(undone * run_variances)
+    rises += [greatest_rise(run, t_r, memory) for run in runs]
     falls = [greatest_fall(run, t_r, memory, _uncorrected_regressors(run, series)) for run in runs]
     return Slopes(
         slope=float(slopes[0]),
@@ -146,7 +150,7 @@ def fit_slopes(runs: list[RunSpectrum], series: RegionSeries) -> Slopes:
         degrees_of_freedom=degrees_of_freedom,
         region_slopes=slopes[1:],
         # One region's row is the square of one Gaussian, with twice its mean squared as variance.
-        region_error=float(np.sqrt(2 / information.sum() + max(error**2 - variance, 0))),
+        region_error=float(np.sqrt(2 / information.sum() + _LEAST_ERROR**2)),
         allowance=(float(weights @ rises), float(weights @ falls)),
     )
 
@@ -154,4 +158,5 @@ def fit_slopes(runs: list[RunSpectrum], series: RegionSeries) -> Slopes:
 def _uncorrected_regressors(run: RunSpectrum, series: RegionSeries) -> float | None:
     if series.confound_basis is not None:
         return 0
-    return series.n_regressors * run.n_kept / len(series) or None
+    share = series.n_regressors * run.n_kept / len(series)
+    return share if share or series.regressors_known else None

@@ -127,7 +127,7 @@ def _longest_runs(series: RegionSeries) -> list[Run]:
         usable[:: -(-len(usable) // _SAMPLED_REGIONS)]
     )
     scored = zscore_runs(sample)
-    live = ~np.isnan(scored).any(axis=0)
+    live = np.asarray(~np.isnan(scored).any(axis=0))
     whole = LiveSeries(sample, live, scored[:, live]).runs() if live.any() else []
     runs = [run for one in whole for run in pieces(one) if run.kept.mean() >= LEAST_KEPT_SHARE]
     runs = sorted(runs, key=len, reverse=True)[:_MOST_RUNS]

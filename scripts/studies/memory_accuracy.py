@@ -1,10 +1,11 @@
 """Measure the level, power and accuracy of memory_test, and print the tables of the manual.
 
-All of it takes about 10 CPU-minutes.
+Cohorts are drawn from a cell's runs, so they cost no further simulation. All of it takes about
+10 CPU-minutes.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from itertools import chain
 from typing import Any
@@ -12,19 +13,25 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy import fft, linalg, signal, stats
+from scipy import fft, linalg, ndimage, signal, stats
 from threadpoolctl import threadpool_limits
 
 from brainggm import RegionSeries, memory_test
+from brainggm.diagnostics import MemoryResult, pool_memory
 from brainggm.simulation import Autoregressive, FractionalNoise, Independent, Memory
 from harness import Study, markdown
 
 Floats = NDArray[np.float64]
 
-N_DRAWS = 100
+N_SUBJECTS = 20
+N_COHORTS = 400
 N_REGIONS = 268
 BAND = (0.01, 0.08)
+# HALFpipe's default, in seconds: twice the sigma of FSL's running line.
+FSL_WIDTH = 125
 _RESPONSE_SECONDS = 32
+# What pool_memory reads of a subject's result.
+_POOLED = ("slope", "slope_error", "allowance", "band", "reason")
 
 
 @cache
@@ -94,14 +101,47 @@ def cosines(data: Floats, t_r: float, rng: np.random.Generator) -> Cleaned:
     return Cleaned(_regress(data, _cosines(len(data), t_r)))
 
 
-def butterworth(order: int) -> Cleaning:
-    """Band-pass forwards and backwards: nilearn uses order 5, and XCP-D order 2."""
+def butterworth(order: int, cutoffs: Any = BAND, side: str = "band") -> Cleaning:
+    """Filter forwards and backwards: nilearn uses order 5, and XCP-D order 2."""
 
     def clean(data: Floats, t_r: float, rng: np.random.Generator) -> Cleaned:
-        sections = signal.butter(order, BAND, "band", fs=1 / t_r, output="sos")
+        sections = signal.butter(order, cutoffs, side, fs=1 / t_r, output="sos")
         return Cleaned(signal.sosfiltfilt(sections, data, axis=0))
 
     return clean
+
+
+def running_line(width: float = FSL_WIDTH) -> Cleaning:
+    """Subtract at each frame a line fitted under Gaussian weights, as fslmaths -bptf does."""
+
+    def clean(data: Floats, t_r: float, rng: np.random.Generator) -> Cleaned:
+        sigma = width / 2 / t_r
+        lags = np.arange(-int(3 * sigma), int(3 * sigma) + 1)[:, None]
+        weights = np.exp(-0.5 * (lags / sigma) ** 2)
+
+        def moments(values: Floats, n: int) -> list[Floats]:
+            return [signal.fftconvolve(values, weights * lags**k, "same", 0) for k in range(n)]
+
+        total, first, second = moments(np.ones((len(data), 1)), 3)
+        level, tilt = moments(data, 2)
+        return Cleaned(data - (level * second - tilt * first) / (total * second - first**2))
+
+    return clean
+
+
+def smoothed(cleaning: Cleaning, seconds: float = 2.8) -> Cleaning:
+    """Clean, then smooth in time with a Gaussian of this sigma."""
+
+    def clean(data: Floats, t_r: float, rng: np.random.Generator) -> Cleaned:
+        values = cleaning(data, t_r, rng).series
+        return Cleaned(ndimage.gaussian_filter1d(values, seconds / t_r, axis=0))
+
+    return clean
+
+
+def declared(cleaning: Cleaning, **told: float) -> Cleaning:
+    """Clean, and tell the test the cut-offs."""
+    return lambda data, t_r, rng: replace(cleaning(data, t_r, rng), told=told)
 
 
 def brick_wall(data: Floats, t_r: float, rng: np.random.Generator) -> Cleaned:
@@ -144,21 +184,31 @@ CLEANINGS: dict[str, Cleaning] = {
     "Cosines": cosines,
     "Order 5": butterworth(5),
     "Order 2": butterworth(2),
+    "Order 2, declared": declared(butterworth(2), high_pass=BAND[0], low_pass=BAND[1]),
+    "Order 2, high-pass only": butterworth(2, BAND[0], "high"),
     "Brick wall": brick_wall,
+    "FSL": running_line(),
+    "FSL, declared": declared(running_line(), high_pass=1 / FSL_WIDTH),
+    "FSL, smoothed": smoothed(running_line()),
     "Confounds, known": denoised(known=True),
     "Confounds, unknown": denoised(known=False),
     "Cosines, gaps": scrubbed(cosines),
     "Order 5, gaps": scrubbed(butterworth(5)),
+    "FSL, gaps": scrubbed(running_line()),
 }
 
-
-_SHORT = ("White noise", "AR(1), 0.6", "White, canonical response", "White, no undershoot")
-_LONG = ("H 0.72", "H 0.9")
-_BEYOND = ("AR(1), 0.8", "H 0.72, canonical response", "H 0.72, no undershoot")
+# The first two are the steepest short memories that the test must not call long.
 _HARDEST = ("AR(1), 0.6", "White, no undershoot", "H 0.72")
-_FILTERS = ("Cosines", "Order 5", "Order 2")
-_CONFOUNDS = ("Confounds, known", "Confounds, unknown")
-_OTHERS = ("Brick wall", "Cosines, gaps", "Order 5, gaps")
+_OTHERS = ("White noise", "White, canonical response", "AR(1), 0.8", "H 0.9")
+_THROUGH_A_RESPONSE = ("H 0.72, canonical response", "H 0.72, no undershoot")
+_FILTERS = ("Cosines", "Order 5", "Order 2", "FSL")
+_IN_SHORT_RUNS = (
+    *_FILTERS,
+    "FSL, declared",
+    "Brick wall",
+    "Confounds, known",
+    "Confounds, unknown",
+)
 
 
 @dataclass(frozen=True)
@@ -170,6 +220,7 @@ class Table:
     processes: Sequence[str]
     cleanings: Sequence[str]
     note: str = ""
+    n_draws: int = 100
 
     @property
     def name(self) -> str:
@@ -178,13 +229,12 @@ class Table:
 
 
 TABLES = [
-    Table(1976, 1.5, _SHORT + _LONG, ("None", *_FILTERS, *_CONFOUNDS)),
-    Table(600, 1.5, ("White noise", *_LONG), _FILTERS + _CONFOUNDS),
-    Table(300, 1.5, ("White noise", *_LONG), _FILTERS + _CONFOUNDS),
-    Table(1976, 1.5, _BEYOND, ("None", "Cosines", "Order 5"), ", other processes"),
-    Table(1976, 1.5, ("AR(1), 0.6", "H 0.72"), _OTHERS, ", other cleaning"),
-    Table(1976, 0.8, _HARDEST, _FILTERS),
-    Table(1976, 2.0, _HARDEST, _FILTERS),
+    Table(1976, 1.5, _HARDEST, tuple(CLEANINGS)),
+    Table(1976, 1.5, _OTHERS + _THROUGH_A_RESPONSE, ("None", *_FILTERS), ", other processes", 30),
+    Table(1976, 0.8, _HARDEST[1:], _FILTERS, n_draws=60),
+    Table(1976, 2.0, _HARDEST[::2], _FILTERS, n_draws=60),
+    Table(600, 1.5, (_HARDEST[0], "H 0.72", "H 0.9"), _IN_SHORT_RUNS),
+    Table(300, 2.0, (_HARDEST[0], "H 0.72", "H 0.9"), _IN_SHORT_RUNS),
 ]
 
 
@@ -205,27 +255,39 @@ def measure(study: Study, table: Table, name: str, draw: int) -> list[dict[str, 
             "claimed": result.reject,
             "missed": bool(result.lower > process.hurst or result.upper < process.hurst),
             "region_coverage": np.nan if result.reason else float(inside.mean()),
+            "fit": {name: getattr(result, name) for name in _POOLED},
         }
         records.append(record)
     return records
 
 
-def format_cell(records: pd.DataFrame) -> str:
-    """Write the mean estimate, its spread, and how often long memory was claimed."""
+def cohort_share(fits: Sequence[dict[str, Any]], rng: np.random.Generator) -> float:
+    """Draw cohorts from the runs, with replacement, and count those that show long memory."""
+    runs = [MemoryResult(**fit) for fit in fits]
+    cohorts = rng.integers(len(runs), size=(N_COHORTS, N_SUBJECTS))
+    return float(np.mean([pool_memory(runs[k] for k in cohort).reject for cohort in cohorts]))
+
+
+def format_cell(records: pd.DataFrame, rng: np.random.Generator) -> str:
+    """Write the mean estimate, its spread, and how often runs and cohorts claim long memory."""
     estimates = records["estimate"].dropna()
-    if len(estimates) < 2:
-        return f"silent {1 - len(estimates) / len(records):.0%}"
-    cell = f"{estimates.mean():.2f} ± {estimates.std():.2f}, {records['claimed'].mean():.0%}"
-    notes = {"silent": records["estimate"].isna().mean(), "missed": records["missed"].mean()}
+    silent = 1 - len(estimates) / len(records)
+    cell = f"{records['claimed'].mean():.0%} / {cohort_share(records['fit'], rng):.0%}"
+    # The few runs that answer where most cannot are a selection, and their mean would mislead.
+    if silent < 0.5:
+        cell = f"{estimates.mean():.2f} ± {estimates.std():.2f}, {cell}"
+    notes = {"silent": silent, "missed": records["missed"].mean()}
     return cell + "".join(f", {word} {share:.0%}" for word, share in notes.items() if share >= 0.05)
 
 
-def format_table(table: Table, records: pd.DataFrame) -> str:
-    """Lay out a row per process and a column per cleaning."""
+def format_table(table: Table, records: pd.DataFrame, rng: np.random.Generator) -> str:
+    """Lay out a row per cleaning and a column per process."""
     cells = records.groupby(["process", "cleaning"])
+    names = records["process"].unique()
     rows = [
-        {table.name: name} | {c: format_cell(cells.get_group((name, c))) for c in table.cleanings}
-        for name in records["process"].unique()
+        {table.name: cleaning}
+        | {p: format_cell(cells.get_group((p, cleaning)), rng) for p in names}
+        for cleaning in table.cleanings
     ]
     coverage = cells["region_coverage"].mean()
     return (
@@ -243,9 +305,9 @@ def main(argv: Sequence[str] | None = None) -> None:
         for name in table.processes:
             make = partial(measure, study, table, name)
             with threadpool_limits(1):
-                records += chain(*study.draws(f"{table.name} {name}", N_DRAWS, make))
+                records += chain(*study.draws(f"{table.name} {name}", table.n_draws, make))
         if records:
-            print(format_table(table, pd.DataFrame(records)), flush=True)
+            print(format_table(table, pd.DataFrame(records), study.rng(table.name, 0)), flush=True)
 
 
 if __name__ == "__main__":

@@ -3,8 +3,8 @@ from functools import partial
 
 import numpy as np
 import pytest
-from diagnostics_helpers import brick_wall, butterworth, correlated, cosines, scrub
-from scipy import io, signal, stats
+from diagnostics_helpers import brick_wall, butterworth, correlated, cosines, running_line, scrub
+from scipy import io, ndimage, signal, stats
 
 from brainggm import RegionSeries, memory_test
 from brainggm.diagnostics import MEMORY_COLUMNS, pool_memory
@@ -57,6 +57,62 @@ def test_short_memory_is_seldom_called_long(name):
     assert sum(claims) <= 2
 
 
+def fsl(data, width=125):
+    return running_line(data, width / 2 / T_R)
+
+
+AFTER_FSL = {
+    "found": lambda data: judge(fsl(data)),
+    "narrow": lambda data: judge(fsl(data, 60)),
+    "named as FSL does": lambda data: judge(fsl(data), high_pass=1 / 125),
+    "named by half its power": lambda data: judge(fsl(data), high_pass=0.004),
+    "recorded": lambda data: judge(
+        RegionSeries(fsl(data), high_pass=0.008, filter_kind="gaussian")
+    ),
+    "gaps": lambda data: judge(scrub(fsl(data), 0.15, 5)),
+    "smoothed": lambda data: judge(ndimage.gaussian_filter1d(fsl(data), 2, axis=0)),
+}
+
+
+@pytest.mark.parametrize("name", AFTER_FSL)
+def test_fsls_filter_neither_makes_long_memory_nor_moves_it(name):
+    short = AFTER_FSL[name](correlated(Autoregressive(0.6), 1976, 150))
+    assert short.verdict == "not shown"
+    long = AFTER_FSL[name](long_memory(n_regions=150, hurst=0.72))
+    assert long.reject and long.estimate == pytest.approx(0.72, abs=0.05)
+
+
+def test_fsls_cut_off_is_where_a_quarter_of_the_power_is_left():
+    cutoff = judge(fsl(long_memory())).high_pass
+    wave = np.sin(2 * np.pi * cutoff * T_R * np.arange(1976))
+    assert fsl(wave)[300:-300].var() / wave[300:-300].var() == pytest.approx(0.25, abs=0.07)
+
+
+def test_a_first_order_filter_is_not_taken_for_fsls():
+    result = judge(butterworth(long_memory(n_regions=268, hurst=0.9), BAND[:1], order=1))
+    assert result.estimate == pytest.approx(0.9, abs=0.15)
+
+
+def test_smoothing_in_time_is_allowed_for():
+    data = correlated(Autoregressive(0.6), 1976, 150)
+    plain, smooth = judge(data), judge(ndimage.gaussian_filter1d(data, 2, axis=0))
+    assert smooth.allowance[0] - plain.allowance[0] > smooth.estimate - plain.estimate > 0.03
+
+
+def test_a_cohort_does_not_take_a_gentle_filters_bias_for_memory():
+    runs = [correlated(Autoregressive(0.6), 800, 100, seed) for seed in range(20)]
+    pooled = pool_memory(judge(butterworth(run, BAND[:1], order=2)) for run in runs)
+    assert (1 - pooled.slope) / 2 - pooled.allowance[0] < 0.5
+    assert not pooled.reject
+
+
+def test_a_recorded_order_sharpens_the_estimate():
+    data = butterworth(long_memory(600, 268), BAND, order=2)
+    series = RegionSeries(data, high_pass=0.01, low_pass=0.08)
+    recorded = replace(series, filter_kind="butterworth", filter_order=2)
+    assert judge(recorded).slope_error < judge(series).slope_error
+
+
 def test_stronger_autoregression_gives_itself_away_above_the_band():
     for coefficient in (0.8, 0.9):
         result = judge(correlated(Autoregressive(coefficient), 1976))
@@ -98,6 +154,7 @@ def test_known_confounds_are_undone_and_unknown_ones_allowed_for():
     assert known.allowance[1] < unknown.allowance[1]
     counted = judge(RegionSeries(data, n_regressors=4))
     assert known.allowance[1] < counted.allowance[1] < unknown.allowance[1]
+    assert judge(RegionSeries(data, regressors_known=True)).allowance[1] < counted.allowance[1]
 
 
 def test_runs_are_pooled_whatever_their_scale_and_offset():
