@@ -1,7 +1,8 @@
 """Set brainggm up in .venv and run it, with nothing installed but Python 3.11 or later.
 
 python run.py demo OUT     any brainggm command
-python run.py test         the tests; further arguments go to pytest
+python run.py test         the tests, on several cores; further arguments go to pytest, such as
+                           -n0 for one process
 """
 
 import hashlib
@@ -55,6 +56,13 @@ def explain_failure(log: str) -> str:
     return "pip's own message is above."
 
 
+def in_parallel() -> list[str]:
+    """Give pytest a process per core, up to four: each needs its own memory and fixtures."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    # A file's tests share fixtures. In their own order, the slow files start first.
+    return ["-n", str(min(cores or 1, 4)), "--dist=loadfile", "--no-loadscope-reorder"]
+
+
 def main() -> int:
     """Run the tests or a brainggm command, and return its exit code."""
     if sys.version_info < (3, 11):  # noqa: UP036  (this file runs before any check by pip)
@@ -62,7 +70,7 @@ def main() -> int:
     arguments = sys.argv[1:]
     if arguments[:1] == ["test"]:
         set_up("[test]")
-        return subprocess.call([PYTHON, "-m", "pytest", *arguments[1:]], cwd=ROOT)
+        return subprocess.call([PYTHON, "-m", "pytest", *in_parallel(), *arguments[1:]], cwd=ROOT)
     set_up("")
     return subprocess.call([PYTHON, "-m", "brainggm", *arguments])
 

@@ -14,7 +14,9 @@ def test_one_subject_gets_every_core_as_threads():
     assert (pid, n_threads) == (os.getpid(), 4)
 
 
-def test_workers_share_the_cores_without_oversubscribing():
+def test_workers_share_the_cores_without_oversubscribing(monkeypatch):
+    for library in ("OMP", "OPENBLAS", "MKL"):  # Or they would inherit the tests' own limit.
+        monkeypatch.delenv(f"{library}_NUM_THREADS")
     pids, threads, blas = zip(*dict(run_locally(where_and_how, "ab", 2, 5)).values(), strict=True)
     assert len({os.getpid(), *pids}) == 3
     assert sorted(threads) == [2, 3] and blas == (1, 1)
