@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from brainggm import _defaults
+from brainggm._pickles import Restorable
 from brainggm._utils._checks import check_choice, check_count, check_probability
 from brainggm._utils._messages import listing, option
 from brainggm.cohort._loading import Preparation
@@ -34,7 +35,7 @@ _FEWEST_RESAMPLES = 19_999
 
 
 @dataclass(frozen=True, kw_only=True)
-class CohortSettings(Preparation, InputSelection):
+class CohortSettings(Preparation, InputSelection, Restorable):
     """Every choice that affects the numbers of a cohort run.
 
     :func:`brainggm.run_cohort` takes each field as a keyword (``targets`` as ``target``,
