@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -22,6 +23,11 @@ def pytest_configure():
     # Tests change directory and start processes, so a relative path would go astray.
     if folder := os.environ.get("BRAINGGM_DATA"):
         os.environ["BRAINGGM_DATA"] = str(Path(folder).resolve())
+
+
+def pytest_collection_finish():
+    # Or every full collection of garbage would go through all the libraries and tests again.
+    gc.freeze()
 
 
 def pytest_addoption(parser):
