@@ -243,8 +243,8 @@ DIFFERENCE = Test(
     },
     finding="The difference test tells the {target} recording from the {reference} recording in "
     "{found} (p_difference_holm <= {alpha:g}).",
-    caveat="Two runs of one task often differ too, so the difference test does not show an effect "
-    "of the condition.",
+    caveat="Two runs of one task often differ too, so that does not show an effect of the "
+    "condition.",
     methods="Whether a subject's two recordings differ in partial correlations, as two runs of one "
     f"task often do, was tested with brainggm's difference test. Each phase was {_WHITENED}; "
     "every region was regressed on all others by one {estimator} for both phases; and the phases "
@@ -291,9 +291,9 @@ GROUP = Test(
         "spreads a change to other pairs, so a small value does not promise that this pair "
         "changed.",
     },
-    finding="Across {subjects}, the group test names {found} (family-wise p <= {level:.2g}).",
-    caveat="The group test's values are shrunk, which spreads a change to other pairs and distorts "
-    "its size: report pairs from the change test.",
+    finding="The group test names {found} (family-wise p <= {level:.2g}).",
+    caveat="Its values are shrunk, which spreads a change to other pairs and distorts its size: "
+    "report pairs from the change test.",
     methods="The difference test's shrunk values for each pair of {units} were also tested across "
     "subjects, by the maximum t statistic under {resamples} sign flips (Nichols and Holmes, 2002).",
     compatibility=True,

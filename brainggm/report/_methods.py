@@ -129,6 +129,14 @@ def _chosen_frames(result: CohortResult) -> Iterator[str]:
             f"In {count(runs, 'run')}, a phase held the frames within its condition's events, "
             f"which were delayed by {settings.event_delay or 0:g} s for the haemodynamic response."
         )
+        pause = "one TR" if settings.event_gap is None else f"{settings.event_gap:g} s"
+        yield f"Trials of one condition at most {pause} apart were joined into blocks."
+        yield (
+            "Each condition's mean evoked response was first regressed out of the whole run with a "
+            "finite impulse response model (Cole et al., 2019)."
+            if settings.regress_evoked
+            else "The evoked response was not removed."
+        )
     if counts.get("cut") or counts.get("events"):
         yield "Any cleaning came before the cuts, and no lag crossed a cut."
 
@@ -316,6 +324,11 @@ REFERENCES = {
     "Chen and Qin, 2010": (
         "Chen, S. X., and Qin, Y.-L. (2010). A two-sample test for high-dimensional data with "
         "applications to gene-set testing. The Annals of Statistics, 38, 808–835."
+    ),
+    "Cole et al., 2019": (
+        "Cole, M. W., Ito, T., Schultz, D., Mill, R., Chen, R., and Cocuzza, C. (2019). Task "
+        "activations produce spurious but systematic inflation of task functional connectivity "
+        "estimates. NeuroImage, 189, 1–18."
     ),
     "Finn et al., 2015": (
         "Finn, E. S., Shen, X., Scheinost, D., Rosenberg, M. D., Huang, J., Chun, M. M., "

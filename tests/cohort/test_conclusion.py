@@ -131,7 +131,8 @@ def test_targets_share_what_they_have_in_common_and_keep_their_own_findings():
     ]
     result = cohort_of(*rows, targets=("recall", "rest", "nap"), change=False)
     for text in (conclude(result), " ".join(result.summary().split())):
-        for target, found in (("recall", 1), ("rest", 1), ("nap", 0)):
-            assert f"{target}: The published containment test rejects in {found} of 1" in text
+        found = "1 of 1 subject for recall and 1 of 1 subject for rest and 0 of 1 subject for nap"
+        assert f"containment test rejects in {found}" in text
+        assert "rejects in 0 of 1 subject for each target (p_control" in text
         for once in ("The negative control", "Two runs of one task", "change test was turned off"):
             assert text.count(once) == 1

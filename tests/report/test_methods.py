@@ -97,3 +97,10 @@ def test_a_subject_without_a_section_counts(stored_by_an_earlier_release, monkey
 
 def test_no_reference_has_a_word_broken_at_its_hyphen():
     assert [entry for entry in REFERENCES.values() if re.search(r"\w- | -\w|  ", entry)] == []
+
+
+def test_events_say_what_became_of_the_evoked_response(mixed_cohort):
+    kept = methods_of(mixed_cohort, {"events": 2})
+    assert "at most one TR apart" in kept and "evoked response was not removed" in kept
+    removed = methods_of(mixed_cohort, {"events": 2}, regress_evoked=True, event_gap=4)
+    assert "at most 4 s apart" in removed and "finite impulse response" in removed

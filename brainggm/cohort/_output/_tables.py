@@ -81,6 +81,8 @@ WARNINGS = {
 ATLAS = {
     "region": "The region's label value.",
     "name": "Its name.",
+    "anatomy": "Where it lies, in anatomical terms.",
+    "former_name": "Its name in earlier releases of the atlas.",
     "network": "Its network.",
 } | {axis: f"The {axis} coordinate of its centroid, in mm." for axis in "xyz"}
 

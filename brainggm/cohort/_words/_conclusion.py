@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -33,7 +33,7 @@ Said = Sequence[Sequence[str]]
 
 @dataclass(frozen=True)
 class Answer:
-    """A question, each target's ``own`` paragraphs on it, and what they all have in common."""
+    """A question, each target's ``own`` paragraphs on it, and what is said of all at once."""
 
     question: str
     own: Mapping[str, tuple[str, ...]]
@@ -56,7 +56,7 @@ class Findings:
     answers: Mapping[str, Answer]
     withheld: str
     scope: str
-    other_tests: Sequence[str] = ()
+    other_tests: str = ""
     family: str = ""
     memory: Mapping[str, str]
 
@@ -73,23 +73,23 @@ def findings(cohort: CohortResult) -> Findings:
     if not cohort.family_sizes:
         return Findings(answers={}, withheld=UNCORRECTED, scope=chosen, memory=memory)
 
-    def answer(question: str, say: Callable[[CohortResult, str], Said]) -> Answer:
-        return _say_once(question, {target: say(cohort, target) for target in settings.targets})
-
     reference, targets = settings.reference, " or ".join(settings.targets)
     answers = {
-        "published": answer(
-            f"Does {targets} have dependence outside the graph selected on {reference}?", _published
+        "published": Answer(
+            f"Does {targets} have dependence outside the graph selected on {reference}?",
+            own={},
+            shared=_published(cohort),
         ),
-        "change": answer(
-            f"Did the network change from {reference} to {targets}, and in whom?", _change
+        "change": _say_once(
+            f"Did the network change from {reference} to {targets}, and in whom?",
+            {target: _change(cohort, target) for target in settings.targets},
         ),
     }
     return Findings(
         answers=answers,
         withheld="",
         scope=chosen,
-        other_tests=answer("", _other_tests).paragraphs,
+        other_tests=_other_tests(cohort),
         family=_family(cohort),
         memory=memory,
     )
@@ -99,7 +99,7 @@ def conclude(cohort: CohortResult) -> str:
     """Join the findings: a paragraph for each question, and then the detail."""
     found = findings(cohort)
     answers = [_join([answer.question, *answer.paragraphs]) for answer in found.answers.values()]
-    paragraphs = [*answers, found.scope, *found.other_tests, found.family]
+    paragraphs = [*answers, found.scope, found.other_tests, found.family]
     return found.withheld or "\n\n".join(filter(None, paragraphs))
 
 
@@ -121,50 +121,55 @@ def _join(sentences: Iterable[str]) -> str:
     return " ".join(filter(None, sentences))
 
 
-def _rows(cohort: CohortResult, target: str) -> pd.DataFrame:
-    return cohort.table[cohort.table["target"] == target]
+def _by_target(said: Mapping[str, str], settings: CohortSettings) -> str:
+    """Give a figure once if it holds for every target, and otherwise with each target's name."""
+    if len(said) < len(settings.targets) or len(set(said.values())) > 1:
+        return " and ".join(f"{figure} for {target}" for target, figure in said.items())
+    return next(iter(said.values())) + " for each target" * (len(said) > 1)
 
 
-def _published(cohort: CohortResult, target: str) -> Said:
+def _rejections(cohort: CohortResult, column: str) -> str:
+    """Count the subjects who reject; nothing, if nobody was tested."""
+    alpha, tested = cohort.settings.alpha, cohort.table.dropna(subset=column)
+    said = {str(t): rejections(p, alpha) for t, p in tested.groupby("target", sort=False)[column]}
+    return _by_target(said, cohort.settings)
+
+
+def _published(cohort: CohortResult) -> str:
     """Say what the paper's procedure shows, or why it shows nothing."""
-    settings, rows = cohort.settings, _rows(cohort, target)
+    settings, table = cohort.settings, cohort.table
     if not settings.published:
-        return [["The published procedure was turned off."]]
-    short = short_runs(rows, settings)
-    if not rows["p_target"].count():
-        return [[short or "The published procedure could not be completed for any subject."]]
-    family = count(int(cohort.table["p_target"].count()), "test")
+        return "The published procedure was turned off."
+    short = short_runs(table, settings)
+    if not (family := int(table["p_target"].count())):
+        return short or "The published procedure could not be completed for any subject."
     found = (
-        "The published containment test rejects in "
-        f"{rejections(rows['p_target_holm'], settings.alpha)} (p_target_holm <= "
-        f"{settings.alpha:g}; the Holm family is {family})."
+        f"The published containment test rejects in {_rejections(cohort, 'p_target_holm')} "
+        f"(p_target_holm <= {settings.alpha:g}; the Holm family is {count(family, 'test')})."
     )
     doubt = ""
     if LEVEL_IN_DOUBT in set(cohort.warnings.get("code", ())):
-        doubt = "On data like these the published bootstrap can reject too often"
-        if rows["p_studentized"].count():
-            steady = rejections(rows["p_studentized_holm"], settings.alpha)
+        doubt = "On data like these its bootstrap can reject too often"
+        if steady := _rejections(cohort, "p_studentized_holm"):
             doubt += f"; the studentized test, which does not, rejects in {steady}"
-    return [[found, doubt and f"{doubt}.", _control(rows, settings), short]]
+    return _join([found, doubt and f"{doubt}.", _control(cohort), short])
 
 
-def _control(rows: pd.DataFrame, settings: CohortSettings) -> str:
-    targets = " or ".join(settings.targets)
+def _control(cohort: CohortResult) -> str:
+    settings, table = cohort.settings, cohort.table
     limit = (
         "A rejection does not say that the phases differ: the graph selected on "
-        f"{settings.reference} leaves out weak edges that {targets} may share."
+        f"{settings.reference} leaves out weak edges that {' or '.join(settings.targets)} may "
+        "share."
     )
-    if not rows["p_control"].count():
+    if not (found := _rejections(cohort, "p_control")):
         why = "could not be computed" if settings.control else "was turned off"
         return f"The negative control {why}. {limit}"
     control = f"The negative control, the same procedure on the two halves of {settings.reference},"
-    found = (
-        f"{rejections(rows['p_control'], settings.alpha)} (p_control <= {settings.alpha:g}, "
-        "uncorrected)"
-    )
-    if not (rows["p_control"] <= settings.alpha).any():
+    found += f" (p_control <= {settings.alpha:g}, uncorrected)"
+    if not (table["p_control"] <= settings.alpha).any():
         return f"{control} rejects in {found}. {limit}"
-    if not (rows["p_target_holm"] <= settings.alpha).any():
+    if not (table["p_target_holm"] <= settings.alpha).any():
         return f"{control} rejects in {found}, where no difference is expected."
     return (
         f"{control} rejects too, in {found}. So the containment rejections are no evidence of a "
@@ -182,6 +187,9 @@ def too_short(rows: pd.DataFrame, settings: CohortSettings, share: float = 1) ->
 
 def short_runs(rows: pd.DataFrame, settings: CohortSettings) -> str:
     """Say once for whom the procedure or its control lacks frames, and how to get it."""
+    if not len(rows):
+        return ""
+    rows = rows.sort_values("n_regions", ascending=False).drop_duplicates("subject")
     whole = too_short(rows, settings)
     halves = too_short(rows, settings, 1 / 2) & ~whole & settings.control
     if not (whole | halves).any():
@@ -218,29 +226,37 @@ def _change(cohort: CohortResult, target: str) -> Said:
     return [[paragraph] for paragraph in change_answer(cohort, target)]
 
 
-def _other_tests(cohort: CohortResult, target: str) -> Said:
-    settings, rows = cohort.settings, _rows(cohort, target)
+def _other_tests(cohort: CohortResult) -> str:
+    settings = cohort.settings
+    target = settings.targets[0] if len(settings.targets) == 1 else "target"
     words = {"target": target, "reference": settings.reference, "alpha": settings.alpha}
     sentences = []
     for test in SUBJECT_TESTS:
-        if test.finding and test.pvalue in rows and rows[test.pvalue].count():
-            found = rejections(rows[f"{test.pvalue}_holm"], settings.alpha)
+        column = f"{test.pvalue}_holm"
+        if test.finding and column in cohort.table and (found := _rejections(cohort, column)):
             sentences += [test.finding.format(found=found, **words), test.caveat]
-    return [[*sentences, *_group(cohort, target)]]
+    return _join([*sentences, *_group(cohort)])
 
 
-def _group(cohort: CohortResult, target: str) -> list[str]:
-    if (result := cohort.group.get(target)) is None:
-        return []
-    level, subjects = shared_level(cohort.settings), count(result.n_subjects, "subject")
-    if 2.0 ** (1 - result.n_subjects) > level:
-        return [f"Across {subjects}, the group test needs more subjects to reach {level:.2g}."]
-    found = " and ".join(
-        f"{count(int((table['pvalue'] <= level).sum()), 'pair')} of {units}"
-        for units, table in (("regions", result.edges), ("networks", result.networks))
-        if table is not None
-    )
-    return [GROUP.finding.format(subjects=subjects, found=found, level=level), GROUP.caveat]
+def _group(cohort: CohortResult) -> Iterator[str]:
+    level, named, too_few = shared_level(cohort.settings), {}, {}
+    for target, result in cohort.group.items():
+        subjects = count(result.n_subjects, "subject")
+        pairs = " and ".join(
+            f"{count(int((table['pvalue'] <= level).sum()), 'pair')} of {units}"
+            for units, table in (("regions", result.edges), ("networks", result.networks))
+            if table is not None
+        )
+        if 2.0 ** (1 - result.n_subjects) > level:
+            too_few[target] = subjects
+        else:
+            named[target] = f"{pairs} across {subjects}"
+    if too_few:
+        few = _by_target(too_few, cohort.settings)
+        yield f"The group test cannot reach {level:.2g} with {few}: it needs more subjects."
+    if named:
+        yield GROUP.finding.format(found=_by_target(named, cohort.settings), level=level)
+        yield GROUP.caveat
 
 
 def scope(table: pd.DataFrame, settings: CohortSettings, verb: str = "were") -> str:

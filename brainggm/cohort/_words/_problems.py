@@ -100,6 +100,8 @@ def grouped(records: Iterable[Record]) -> list[str]:
         for record in kind.records[: 1 if others else _MOST_OF_A_KIND]:
             message = record.values.get("without_folders", record.message)
             lines.append(": ".join([*first, message]) + similar)
+        if not others and (rest := len(kind.records[_MOST_OF_A_KIND:])):
+            lines[-1] += f" [And {rest} more like it]"
     if len(lines) > _MOST_LINES:
         lines[_MOST_LINES:] = [f"{len(lines) - _MOST_LINES} more are in the tables."]
     return lines

@@ -40,7 +40,7 @@ def summarize(cohort: CohortResult) -> str:
     title += f", {count(table['subject'].nunique(), 'subject')}"
     title += " (simulated data)" if cohort.simulated else ""
     analysed = table[~table["subject"].isin(list(cohort.lost))]
-    short = short_runs(table.drop_duplicates("subject"), settings) if len(analysed) else ""
+    short = short_runs(analysed, settings)
     sections = [
         _lines(printable(title), _main_table(analysed, several_targets=len(settings.targets) > 1)),
         *([wrap(short), wrap(found.withheld)] if found.withheld else _answers(cohort, found)),
@@ -51,7 +51,7 @@ def summarize(cohort: CohortResult) -> str:
 
 def failures(cohort: CohortResult) -> str:
     """Say only why a status is not "ok", or a change test is missing."""
-    short = cohort.table[too_short(cohort.table, cohort.settings)].drop_duplicates("subject")
+    short = cohort.table[too_short(cohort.table, cohort.settings)]
     untested = (f"No change test of {target}: {why}" for target, why in cohort.unavailable.items())
     paragraphs = [short_runs(short, cohort.settings), *untested]
     return _lines(*map(wrap, paragraphs), _gaps(problems(cohort)))
@@ -74,7 +74,7 @@ def _answers(cohort: CohortResult, found: Findings) -> list[str]:
         lines += [wrap(paragraph, "   ") for paragraph in answer.paragraphs]
     # Without an answer to the second question, the other tests are all that there is.
     answered = any(pd.notna(result.pvalue) for result in cohort.change.values())
-    rest = [found.scope, *(() if answered else found.other_tests), _memory(cohort, found)]
+    rest = [found.scope, "" if answered else found.other_tests, _memory(cohort, found)]
     return [_lines(*lines), _lines(*map(wrap, rest))]
 
 
