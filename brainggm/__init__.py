@@ -15,6 +15,7 @@ __all__ = [
     "GraphSelector",
     "RegionSeries",
     "acf",
+    "association_test",
     "change_test",
     "connectivity",
     "containment_test",

@@ -18,6 +18,7 @@ from .diagnostics import acf as acf, hurst as hurst, memory_test as memory_test
 from .extraction import extract_timeseries as extract_timeseries
 from .inference import (
     GraphSelector as GraphSelector,
+    association_test as association_test,
     change_test as change_test,
     connectivity as connectivity,
     containment_test as containment_test,

@@ -40,6 +40,11 @@ def warn(
     warnings.warn(category(message, code=code, **values), stacklevel=level)
 
 
+def count(number: int, noun: str) -> str:
+    """Write a number with its noun."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
 def listing(items: Iterable[Any], limit: int = 10) -> str:
     """Join items for a message, cutting a long list short."""
     names = [str(item) for item in items]

@@ -3,6 +3,7 @@
 import lazy_loader as _lazy
 
 __all__ = [
+    "AssociationResult",
     "ChangeResult",
     "ConnectivityResult",
     "ContainmentResult",
@@ -12,6 +13,7 @@ __all__ = [
     "GraphSelector",
     "GraphTestResult",
     "GroupResult",
+    "association_test",
     "block_length_profile",
     "change_test",
     "connectivity",

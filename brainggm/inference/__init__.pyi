@@ -1,12 +1,24 @@
-from ._across_runs._change_result import ChangeResult as ChangeResult
-from ._across_runs._change_test import change_test as change_test
-from ._across_runs._comparison import compare_phases as compare_phases
+from ._across_runs._answer import Answer as Answer, describe as describe
+from ._across_runs._change_result import (
+    AssociationResult as AssociationResult,
+    ChangeResult as ChangeResult,
+)
+from ._across_runs._change_test import (
+    association_test as association_test,
+    change_test as change_test,
+)
+from ._across_runs._comparison import (
+    Comparison as Comparison,
+    Testing as Testing,
+    compare_phases as compare_phases,
+)
 from ._across_runs._group_test import GroupResult as GroupResult, group_test as group_test
 from ._across_runs._phase_summary import (
     PhaseSummary as PhaseSummary,
     summarize_phase as summarize_phase,
 )
-from ._across_runs._variables import check_variables as check_variables
+from ._across_runs._phase_weights import PhaseWeights as PhaseWeights
+from ._across_runs._variables import Variables as Variables, check_variables as check_variables
 from ._common._graph_results import (
     ContainmentResult as ContainmentResult,
     GraphSelection as GraphSelection,

@@ -1,4 +1,5 @@
 import numpy as np
+import statsmodels.api as sm
 from scipy import signal
 
 
@@ -37,6 +38,12 @@ def measure(runs, kind):
 def measures(data, kind="partial"):
     """Subjects x pairs, for the movie and for the recall."""
     return [np.array([measure(s[p], kind) for s in data.values()]) for p in ("movie", "recall")]
+
+
+def regressions(changes, matrix, weights=1.0):
+    """The first coefficient's row for each pair, by statsmodels."""
+    fits = [sm.WLS(y, matrix, weights * np.ones(len(y)), missing="drop").fit() for y in changes.T]
+    return [[f.params[0], *f.conf_int()[0], f.tvalues[0], f.pvalues[0]] for f in fits]
 
 
 def in_pair_order(edges):

@@ -184,6 +184,7 @@ def unpack(archive: bytes, *path: str) -> Any:
         diagnostics.AcfResult,
         diagnostics.HurstResult,
         diagnostics.MemoryResult,
+        inference.AssociationResult,
         inference.ChangeResult,
         inference.ContainmentResult,
         inference.DifferenceResult,

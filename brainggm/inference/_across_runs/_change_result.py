@@ -1,8 +1,9 @@
-"""The outcome of the change test, and its wording."""
+"""The outcome of the change test and of the association test."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from brainggm._utils._display import Displayable
-from brainggm._utils._messages import listing
+from brainggm._utils._messages import Record, listing
+from brainggm.inference._across_runs._answer import describe
 from brainggm.inference._across_runs._measures import MEASURES
 
 
@@ -18,60 +20,93 @@ from brainggm.inference._across_runs._measures import MEASURES
 class ChangeResult(Displayable):
     """The outcome of :func:`brainggm.change_test`.
 
-    With groups, ``pvalue``, ``edges`` and ``networks`` are about the second group's change minus
-    the first's, and with covariates they are adjusted. The other tables never are.
+    With groups, ``pvalue``, ``size`` and the tables of regions, networks and pairs are about the
+    second group's change minus the first's. With a predictor they are about the slope of the
+    change, and with covariates they are adjusted. Scores, ``repeats`` and ``sizes`` never are.
 
     Attributes
     ----------
-    design : {"cohort", "groups", "person"}
-        Whether subjects' signs were flipped, their groups permuted, or one person's runs permuted.
+    design : {"cohort", "groups", "predictor", "person"}
+        Whether subjects' signs were flipped, their groups or predictor permuted, or one person's
+        runs permuted.
     reference, target : str
-        The phases.
+        The phases; for a contrast, its negative and its positive terms.
+    weights : dict
+        The weight of each phase.
     statistic : float
         The sum of products of different subjects' changes, over its standard deviation.
     pvalue : float
-        For the hypothesis of no consistent change, or of the same change in both groups. NaN for
-        one person with one run of each phase.
+        For the hypothesis of no consistent change, or of none that goes with the groups or the
+        predictor. NaN for one person with one run of each phase.
     reject : bool
-        Whether ``pvalue`` is at most ``alpha``.
+        Whether ``pvalue`` is at most ``level``.
     smallest_pvalue : float
         The least that these subjects, runs or resamples can give.
     overall_pvalue : float
-        The p-value without groups and covariates.
+        The p-value without groups, predictor and covariates.
     null_distribution : numpy.ndarray
         The statistic of each resample.
     exact : bool
         Whether every resample was enumerated.
+    size : float
+        The root mean square over pairs of the tested effect, on about the scale of a correlation.
+    size_interval : tuple of float
+        Its 1 - ``alpha`` interval. The upper end is the largest effect that the data allow.
+    by_region : pandas.DataFrame
+        Every ``region``, strongest first, with the ``n_subjects`` who have it. ``size`` is the
+        root mean square of the effect over its pairs, tested by ``statistic``, with a family-wise
+        ``pvalue``, ``pvalue_uncorrected`` and the FDR ``qvalue``. ``difference``, from ``lower``
+        to ``upper``, is the effect on its mean correlation, whose ``direction`` is "stronger",
+        "weaker" or, if that interval holds zero, "mixed". ``partner`` and ``partner_network`` are
+        those with which the effect is largest, by ``partner_difference`` and
+        ``partner_network_difference``.
     subjects : pandas.DataFrame
         Each ``subject``'s ``score``: how far they moved along the others' mean change. With
         repeats, its one-sided ``pvalue`` and ``pvalue_holm``, the ``repeat_sd`` that it would have
         between mere repeats, and the ``threshold`` at which ``pvalue`` is ``alpha``; else NaN.
         Also the recordings (``n_reference``, ``n_target``), ``n_regions``, mean framewise
-        displacement (``motion_reference``, ``motion_target``, ``motion_change``) and any ``group``.
+        displacement (``motion_reference``, ``motion_target``, ``motion_change``). With a ``group``
+        or ``predictor``, ``held_out_score`` is the subject's place along the effect that was
+        fitted to the others alone.
     repeats : pandas.DataFrame
         The ``score`` of each later recording of a ``subject``'s ``phase`` against the earlier
         ones, scaled to compare with that subject's score.
     sizes : pandas.DataFrame
         A row for the ``contrast`` of the phases, and one for each repeated phase. ``size`` is the
-        root mean square over pairs of the change that ``n_subjects`` share, and ``pvalue`` its
-        test. ``distance`` is the same between two runs of one subject, noise included.
+        root mean square over pairs of the change that ``n_subjects`` share, with its interval from
+        ``lower`` to ``upper`` and its ``pvalue``. ``distance`` is the same between two runs of one
+        subject, noise included.
     edges : pandas.DataFrame
         Every pair, strongest first: ``region_i``, ``region_j``, the ``n_subjects`` who have it,
         its ``measure`` in ``reference`` and ``target``, their ``difference`` with the 1 - ``alpha``
         interval from ``lower`` to ``upper``, its t as ``statistic``, the family-wise ``pvalue``,
         ``pvalue_uncorrected`` and the FDR ``qvalue``. With groups all values are differences
-        between groups, beside each one's unadjusted ``change_first`` and ``change_second``.
+        between groups, beside each one's unadjusted ``change_first`` and ``change_second``. With a
+        predictor they are slopes, beside the mean ``change``.
+    correlations, partial_correlations : pandas.DataFrame
+        That table for each measure: which pairs changed, and which changes are direct. ``edges``
+        is one of them. The second is None where it cannot be had.
     networks : pandas.DataFrame or None
         The same for the mean over the pairs between ``network_i`` and ``network_j``, as a family
         of its own. None if no networks were given.
     kind : {"partial", "correlation"}
         What ``edges`` and ``networks`` hold.
     groups : tuple
-        The first and the second label, or nothing.
+        The reference group and then the others, or nothing.
+    by_group : dict
+        With three or more groups, the result of each against the reference group. Here their
+        tables are then stacked, with a column ``group``, and p- and q-values are multiplied by
+        their number. The other fields are those of the strongest.
+    predictor : str or None
+        The predictor's name.
     covariates : tuple of str
         What was adjusted for.
+    origins : dict
+        The value of each covariate at which the change was evaluated; None for the cohort's mix.
     alpha : float
         The nominal level.
+    family_size : int
+        How many tests, of targets or groups, share ``alpha`` equally.
     n_subjects : int
         Subjects tested.
     regions : numpy.ndarray
@@ -80,6 +115,12 @@ class ChangeResult(Displayable):
         The subjects who were not tested, each with the reason.
     notes : tuple of str
         What a reader of these results should know, a sentence each.
+    records : tuple
+        The same, each with a ``code`` and ``values`` beside its ``message``.
+
+    Notes
+    -----
+    A result of release 0.2.0 has no ``by_region``, ``size`` or second table of pairs.
     """
 
     design: str
@@ -105,26 +146,49 @@ class ChangeResult(Displayable):
     regions: NDArray[Any]
     left_out: dict[Any, str]
     notes: tuple[str, ...]
+    records: tuple[Record, ...] = ()
+    weights: Mapping[Any, float] = field(default_factory=dict)
+    size: float = np.nan
+    size_interval: tuple[float, float] = (np.nan, np.nan)
+    by_region: pd.DataFrame | None = None
+    correlations: pd.DataFrame | None = None
+    partial_correlations: pd.DataFrame | None = None
+    by_group: Mapping[Any, ChangeResult] = field(default_factory=dict)
+    predictor: str | None = None
+    origins: Mapping[str, Any] = field(default_factory=dict)
+    family_size: int = 1
+
+    @property
+    def level(self) -> float:
+        """The level at which the result is judged: its share of ``alpha``."""
+        return self.alpha / self.family_size
+
+    @property
+    def is_change(self) -> bool:
+        """Whether phases are compared, as opposed to subjects in one phase."""
+        return len(self.weights) != 1
 
     @property
     def measure(self) -> str:
         """What the tables hold, in words."""
         return MEASURES[self.kind]
 
-    def summary(self) -> str:
+    def summary(self, names: Mapping[Any, str] | None = None) -> str:
         """Put the answer into sentences.
+
+        Parameters
+        ----------
+        names : mapping, optional
+            What to call each region id.
 
         Returns
         -------
         str
-            Whether the network changed, in whom, the strongest effect with its interval, and the
-            ``notes``.
+            The question and its answer, from the whole network to regions, networks and pairs;
+            then the subjects, and the ``notes``.
         """
-        parts = [self._answer()]
-        if not self.groups and not self.covariates:
-            parts += [self._beside_repeats(), self._in_whom()]
-        parts += [self._strongest(self.edges, "region"), self._strongest(self.networks, "network")]
-        return " ".join(filter(None, [*parts, *self.notes]))
+        answer = describe(self, names)
+        return " ".join([answer.question, *answer.paragraphs()])
 
     def to_frame(self) -> pd.DataFrame:
         """Summarise the test.
@@ -141,81 +205,33 @@ class ChangeResult(Displayable):
         names = ("design", "reference", "target", "n_subjects", "pvalue", "reject", "measure")
         figures = {name: getattr(self, name) for name in names}
         if self.groups:
-            figures["groups"] = f"{self.groups[1]} - {self.groups[0]}"
+            figures["groups"] = f"{listing(self.groups[1:])} - {self.groups[0]}"
+        if self.predictor:
+            figures["predictor"] = self.predictor
         if self.covariates:
             figures["covariates"] = listing(self.covariates)
-        if self.subjects["pvalue_holm"].notna().any():
+        if "pvalue_holm" in self.subjects and self.subjects["pvalue_holm"].notna().any():
             figures["n_changed_subjects"] = int((self.subjects["pvalue_holm"] <= self.alpha).sum())
-        return figures | {"n_changed_pairs": int((self.edges["pvalue"] <= self.alpha).sum())}
+        if self.by_region is not None:
+            figures["n_changed_regions"] = int((self.by_region["pvalue"] <= self.level).sum())
+        return figures | {"n_changed_pairs": int((self.edges["pvalue"] <= self.level).sum())}
 
     def _preview(self) -> pd.DataFrame:
-        return self.edges
+        return self.edges if self.by_region is None else self.by_region
 
-    def _answer(self) -> str:
-        change = f"change from {self.reference} to {self.target}"
-        if np.isnan(self.pvalue):
-            return f"The {change} could not be tested."
-        if self.groups:
-            verb = "differed" if self.reject else "was not shown to differ"
-            finding = f"The {change} {verb} between {self.groups[0]} and {self.groups[1]}"
-        else:
-            finding = f"{'There was a' if self.reject else 'The data did not show a'} consistent "
-            finding += change
-        units = f"{self.n_subjects} subjects"
-        if self.design == "person":
-            units = (
-                f"{self.subjects[['n_reference', 'n_target']].to_numpy().sum()} runs of one person"
-            )
-        adjusted = f", adjusted for {listing(self.covariates)}" if self.covariates else ""
-        floor = ", the least possible" if self.pvalue <= self.smallest_pvalue else ""
-        return f"{finding} ({units}{adjusted}, p = {self.pvalue:.2g}{floor})."
 
-    def _beside_repeats(self) -> str:
-        column = "distance" if self.design == "person" else "size"
-        phases, *repeats = self.sizes.itertuples()
-        beside = [
-            f"{getattr(row, column):.2g} for {row.contrast}"
-            for row in repeats
-            if not np.isnan(getattr(row, column))
-        ]
-        if not beside:
-            return ""
-        what = "distance between runs" if self.design == "person" else "size of the shared change"
-        return (
-            f"The {what} was {getattr(phases, column):.2g} between the phases, against "
-            f"{' and '.join(beside)}."
-        )
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class AssociationResult(ChangeResult):
+    """The outcome of :func:`brainggm.association_test`.
 
-    def _in_whom(self) -> str:
-        tested = self.subjects["pvalue_holm"].dropna()
-        if tested.empty:
-            return ""
-        return (
-            f"{(tested <= self.alpha).sum()} of {len(tested)} subjects moved the others' way by "
-            f"more than a repeat does (Holm, {self.alpha:g}); a change unlike the others' would "
-            "not show."
-        )
+    It has the attributes of :class:`ChangeResult`, with a subject's one phase, the ``target``, in
+    place of their change. So ``subjects`` has no scores, but ``n_runs`` and ``motion``; ``sizes``
+    has one row, for the tested effect; and beside each ``difference`` the tables of pairs have the
+    groups' ``mean_first`` and ``mean_second``, or with a predictor the ``mean``.
+    """
 
-    def _strongest(self, table: pd.DataFrame | None, unit: str) -> str:
-        if table is None or table["pvalue"].isna().all():
-            return ""
-        row = table.head(1).to_dict("records")[0]
-        first, second = row[f"{unit}_i"], row[f"{unit}_j"]
-        where = f"within {first}" if first == second else f"between {first} and {second}"
-        measure = self.measure if unit == "region" else f"mean {self.measure}"
-        if self.groups:
-            verb = "differed between the groups"
-            effect = f"changed by {row['difference']:+.2g} in {self.groups[1]} relative to "
-            effect += f"{self.groups[0]} ("
-        else:
-            verb = "changed"
-            effect = f"went from {row['reference']:.2g} to {row['target']:.2g} (a change of "
-            effect += f"{row['difference']:+.2g}, "
-        counts = [(table[column] <= self.alpha).sum() for column in ("pvalue", "qvalue")]
-        pairs = "1 pair" if len(table) == 1 else f"{len(table):,} pairs"
-        return (
-            f"Of {pairs} of {unit}s, {counts[0]:,} {verb} at a family-wise level of "
-            f"{self.alpha:g}, and {counts[1]:,} at that false discovery rate. In the strongest, "
-            f"the {measure} {where} {effect}{100 * (1 - self.alpha):g}% interval "
-            f"{row['lower']:.2g} to {row['upper']:.2g}, family-wise p = {row['pvalue']:.2g})."
-        )
+    def _headline(self) -> dict[str, Any]:
+        renamed = {"target": "phase", "n_changed_regions": "n_found_regions"}
+        renamed["n_changed_pairs"] = "n_found_pairs"
+        figures = super()._headline()
+        return {renamed.get(name, name): figures[name] for name in figures if name != "reference"}

@@ -1,22 +1,22 @@
-"""The test of whether a condition changes the network, with runs and subjects as the units."""
+"""The tests with runs and subjects as the units: of a change, and of one phase alone."""
 
 from __future__ import annotations
 
 import warnings
 from collections.abc import Iterator, Mapping
-from typing import Any
-
-import pandas as pd
+from typing import Any, cast
 
 from brainggm._utils._checks import Seed
 from brainggm._utils._messages import listing, option, warn
 from brainggm.exceptions import BrainGGMWarning, InputError
-from brainggm.inference._across_runs._change_result import ChangeResult
-from brainggm.inference._across_runs._comparison import compare_phases
+from brainggm.inference._across_runs._change_result import AssociationResult, ChangeResult
+from brainggm.inference._across_runs._comparison import Comparison, Testing
 from brainggm.inference._across_runs._phase_summary import PhaseSummary, summarize_phase
-from brainggm.inference._across_runs._variables import Covariates, Groups
-from brainggm.series import SeriesLike
+from brainggm.inference._across_runs._phase_weights import PhaseWeights
+from brainggm.inference._across_runs._variables import BySubject, Covariates, Variables
+from brainggm.series import SeriesLike, refuse_transposed
 
+_ONLY_PHASE = "the runs"
 # Summaries beyond this many bytes are computed again for the second pass, in place of being held.
 _CACHE_BYTES = 2**29
 
@@ -26,16 +26,20 @@ def change_test(
     *,
     reference: str = "movie",
     target: str = "recall",
+    contrast: str | Mapping[str, float] | None = None,
     kind: str = "auto",
-    networks: Mapping[Any, Any] | pd.Series | None = None,
-    groups: Groups = None,
+    networks: BySubject = None,
+    groups: BySubject = None,
+    reference_group: Any = None,
+    predictor: BySubject = None,
     covariates: Covariates = None,
+    origins: Mapping[str, Any] | None = None,
     alpha: float = 0.05,
     n_resamples: int | None = None,
     rng: Seed = None,
     n_jobs: int | None = 1,
 ) -> ChangeResult:
-    r"""Test whether the network changes between two phases: in the cohort, in whom, and where.
+    r"""Test whether the network changes between phases: in the cohort, where, and in whom.
 
     Any two runs differ, each pair of runs in its own direction. A condition moves people the
     same way, and this test looks for that. One run per phase is enough for the cohort's answer,
@@ -49,18 +53,31 @@ def change_test(
         subject, their runs are permuted between the phases.
     reference, target : str, default="movie", "recall"
         The phases to compare. A change is the target minus the reference.
+    contrast : str or mapping, optional
+        In their place, weights on any phases that sum to zero: an expression such as
+        ``"(b - a) - (d - c)"``, or ``{phase: weight}``. In an expression, a name that is a number
+        or has a space or a sign goes in backticks.
     kind : {"auto", "partial", "correlation"}, default="auto"
-        The measure in the tables of pairs; the cohort's and the subjects' answers do not depend
-        on it. ``"auto"`` takes partial correlations if every phase has 1.5 frames per region.
+        The measure in ``edges`` and ``networks``; no other answer depends on it. ``"auto"`` takes
+        partial correlations if every phase has 1.5 frames per region.
     networks : mapping or pandas.Series, optional
-        The network of each region id, for a table of pairs of networks.
+        The network of each region id, for a table of pairs of networks. By default those that the
+        ids spell out, as Schaefer's names do.
     groups : mapping or pandas.Series, optional
-        One of two labels for each subject. The question is then whether the change differs
-        between the groups: the second label in sorted order minus the first.
+        A label for each subject. The question is then whether the change differs between the
+        groups. Three or more are each compared with the reference group, and share ``alpha``.
+    reference_group : optional
+        The group that is subtracted; by default the first in sorted order.
+    predictor : mapping or pandas.Series, optional
+        A number for each subject. The question is then whether the change goes with it, and the
+        tables hold slopes.
     covariates : pandas.DataFrame or mapping, optional
         Numbers or categories to adjust for, indexed by subject, or ``{name: {subject: value}}``.
-        Without groups the question is whether a change remains where the numbers are 0, as suits
-        a change in motion. A column called ``age`` is counted from its mean.
+        Without groups or a predictor, the question is whether a change remains at their origins.
+    origins : mapping, optional
+        A number, a category or "mean" for any covariate. By default categories and two-valued
+        columns are taken at the cohort's mix, and numbers at 0, as suits a change in motion; but
+        ages, and numbers that lie far from 0, at their mean.
     alpha : float, default=0.05
         Nominal level of the tests, and one minus that of the intervals.
     n_resamples : int, optional
@@ -74,21 +91,20 @@ def change_test(
     Returns
     -------
     ChangeResult
-        The p-value, and tables of subjects, of pairs of regions and of networks.
+        The p-value, and tables of regions, networks, pairs and subjects.
 
     Raises
     ------
     InputError
         If regions cannot be matched; if the runs are too short for ``kind="partial"``; or if a
-        group or covariate is missing, constant or confounded.
+        variable is missing, constant or confounded.
 
     Warns
     -----
     DataWarning
         If subjects lack a phase, or ``"auto"`` falls back on plain correlations.
     CalibrationWarning
-        If the subjects or runs are too few for any p-value to reach ``alpha``, or the phases'
-        lengths are so unequal that they could bias partial correlations.
+        If the subjects or runs are too few for any p-value to reach ``alpha``.
 
     Notes
     -----
@@ -100,11 +116,14 @@ def change_test(
 
     .. math:: T = \sum_{s \ne t} \langle d_s, d_t \rangle,
 
-    as in [1]_, against sign flips of whole subjects. A subject's score is :math:`d_s` projected
-    on :math:`\sum_{t \ne s} d_t`. The same projection of differences between repeats gives its
-    variance for Student's t. So a change unlike the others' does not show. The tables hold least
-    squares fits of the plain measure, with family-wise p-values from the largest t under Smith's
-    resampling scheme [2]_. The manual's pages on the change test and on effects give the rest.
+    as in [1]_, against sign flips of whole subjects. A region's test is the same on its own pairs,
+    not whitened across regions, against the largest statistic of each resample.
+
+    A subject's score is :math:`d_s` projected on :math:`\sum_{t \ne s} d_t`. The same projection of
+    differences between repeats gives its variance for Student's t. So a change unlike the others'
+    does not show. The tables of pairs hold least squares fits of the plain measure, with
+    family-wise p-values from the largest t under Smith's resampling scheme [2]_. The manual's
+    reference gives the rest.
 
     References
     ----------
@@ -123,24 +142,100 @@ def change_test(
     >>> result.pvalue, result.edges[["region_i", "region_j"]].iloc[0].tolist()
     (0.0078125, [0, 3])
     """
-    result = compare_phases(
-        _Summaries(data, (reference, target)),
-        reference=reference,
-        target=target,
-        kind=kind,
-        networks=networks,
+    if contrast is not None and (reference, target) != ("movie", "recall"):
+        raise InputError("Give either contrast, or reference and target.")
+    weights = PhaseWeights.between(reference, target)
+    if contrast is not None:
+        weights = PhaseWeights.of_contrast(contrast)
+    _check_layout(data, weights, contrast is not None)
+    variables = Variables(
         groups=groups,
+        reference_group=reference_group,
+        predictor=predictor,
         covariates=covariates,
-        alpha=alpha,
-        n_resamples=n_resamples,
-        rng=rng,
-        n_jobs=n_jobs,
+        origins=origins,
     )
-    if kind == "auto" and result.kind == "correlation":
-        warn(
-            "plain_correlations",
-            f"{result.notes[0]} Pass {option('kind', 'correlation')} to ask for them.",
+    testing = Testing(
+        networks=networks, alpha=alpha, n_resamples=n_resamples, rng=rng, n_jobs=n_jobs
+    )
+    return _run(data, weights, kind, variables, testing)
+
+
+def association_test(
+    data: Mapping[Any, SeriesLike],
+    *,
+    groups: BySubject = None,
+    reference_group: Any = None,
+    predictor: BySubject = None,
+    covariates: Covariates = None,
+    kind: str = "auto",
+    networks: BySubject = None,
+    alpha: float = 0.05,
+    n_resamples: int | None = None,
+    rng: Seed = None,
+    n_jobs: int | None = 1,
+) -> AssociationResult:
+    """Test whether the network of one phase differs between groups, or goes with a number.
+
+    This is :func:`change_test` with each subject's own network in place of their change.
+
+    Parameters
+    ----------
+    data : mapping
+        ``{subject: run or list of runs}``, each run time x regions.
+    groups, reference_group, predictor : optional
+        As in :func:`change_test`. Either groups or a predictor is needed.
+    covariates : pandas.DataFrame or mapping, optional
+        Numbers or categories to adjust for, such as age and site.
+    kind, networks, alpha, n_resamples, rng, n_jobs : optional
+        As in :func:`change_test`.
+
+    Returns
+    -------
+    AssociationResult
+        The p-value, and tables of regions, networks and pairs.
+
+    Raises
+    ------
+    InputError
+        If regions cannot be matched, or a variable is missing, constant or confounded.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> runs = np.random.default_rng(0).standard_normal((12, 300, 6))
+    >>> runs[6:, :, 3] += 0.5 * runs[6:, :, 0]
+    >>> groups = {subject: "patient" if subject >= 6 else "control" for subject in range(12)}
+    >>> result = association_test(dict(enumerate(runs)), groups=groups)
+    >>> result.reject, sorted(result.by_region["region"][:2])
+    (True, [0, 3])
+    """
+    if not isinstance(data, Mapping) or any(isinstance(runs, Mapping) for runs in data.values()):
+        raise InputError(
+            "data must be {subject: run or list of runs}, of one phase. To compare phases, use "
+            "change_test."
         )
+    variables = Variables(
+        groups=groups, reference_group=reference_group, predictor=predictor, covariates=covariates
+    )
+    testing = Testing(
+        networks=networks, alpha=alpha, n_resamples=n_resamples, rng=rng, n_jobs=n_jobs
+    )
+    phased = {subject: {_ONLY_PHASE: runs} for subject, runs in data.items()}
+    return cast(
+        AssociationResult, _run(phased, PhaseWeights.alone(_ONLY_PHASE), kind, variables, testing)
+    )
+
+
+def _run(
+    data: Any, weights: PhaseWeights, kind: str, variables: Variables, testing: Testing
+) -> ChangeResult:
+    runs = (given.get(phase) for given in data.values() for phase in weights.phases)
+    refuse_transposed(filter(_holds_runs, runs))
+    result = Comparison(_Summaries(data, weights.phases), weights, kind).test(variables, testing)
+    if kind == "auto" and result.kind == "correlation":
+        advice = f"Pass {option('kind', 'correlation')} to ask for them."
+        warn("plain_correlations", f"{result.notes[0]} {advice}")
     return result
 
 
@@ -148,9 +243,8 @@ class _Summaries(Mapping[Any, Mapping[Any, PhaseSummary]]):
     """The subjects' summaries, made when they are asked for."""
 
     def __init__(
-        self, data: Mapping[Any, Mapping[str, SeriesLike]], phases: tuple[str, str]
+        self, data: Mapping[Any, Mapping[str, SeriesLike]], phases: tuple[str, ...]
     ) -> None:
-        _check_layout(data, phases)
         self._data, self._phases = data, phases
         self._cache: dict[Any, dict[str, PhaseSummary] | None] = {}
         self._n_bytes = 0
@@ -160,7 +254,9 @@ class _Summaries(Mapping[Any, Mapping[Any, PhaseSummary]]):
             with warnings.catch_warnings(action="ignore", category=BrainGGMWarning):
                 return self._cache[subject] or self._summarize(subject)
         summaries = self._summarize(subject)
-        self._n_bytes += sum(5 * summary.tested.nbytes for summary in summaries.values())
+        self._n_bytes += sum(
+            6 * own.tested.nbytes + own.series.nbytes for own in summaries.values()
+        )
         self._cache[subject] = summaries if self._n_bytes <= _CACHE_BYTES else None
         return summaries
 
@@ -171,16 +267,19 @@ class _Summaries(Mapping[Any, Mapping[Any, PhaseSummary]]):
         return len(self._data)
 
     def _summarize(self, subject: Any) -> dict[str, PhaseSummary]:
-        given = self._data[subject]
+        given: Any = self._data[subject]
         return {
             phase: summarize_phase(runs, f"Subject {subject}, {phase}")
             for phase in self._phases
-            if (runs := given.get(phase)) is not None
-            and (not isinstance(runs, list | tuple) or runs)
+            if _holds_runs(runs := given.get(phase))
         }
 
 
-def _check_layout(data: Any, phases: tuple[str, str]) -> None:
+def _holds_runs(runs: Any) -> bool:
+    return bool(runs) if isinstance(runs, list | tuple) else runs is not None
+
+
+def _check_layout(data: Any, weights: PhaseWeights, by_contrast: bool) -> None:
     layout = "data must be {subject: {phase: run or list of runs}}"
     if not isinstance(data, Mapping):
         raise InputError(f"{layout}; got {type(data).__name__}.")
@@ -192,9 +291,10 @@ def _check_layout(data: Any, phases: tuple[str, str]) -> None:
                 'person, pass {"name": {phase: runs}}.'
             )
         found |= dict.fromkeys(given)
-    for name, phase in zip(("reference", "target"), phases, strict=True):
+    for phase, weight in zip(weights.phases, weights.weights, strict=True):
         if found and phase not in found:
+            remedy = f"Set {'target' if weight > 0 else 'reference'} to one of"
             raise InputError(
-                f"No subject has the phase {phase!r}. Set {name} to one of "
-                f"{listing(map(repr, found))}."
+                f"No subject has the phase {phase!r}. "
+                f"{'The contrast can name' if by_contrast else remedy} {listing(map(repr, found))}."
             )

@@ -1,9 +1,9 @@
-"""The linear model of the units' changes, and its resampled contrasts."""
+"""The linear model across subjects, and its resampled contrasts."""
 
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import combinations
+from itertools import combinations, permutations
 from typing import Any, Self
 
 import numpy as np
@@ -16,19 +16,27 @@ from brainggm._utils._messages import option
 _Floats = NDArray[np.float64]
 
 NEGLIGIBLE = 1e-9
+_TILE_VALUES = 2**20  # Trades memory against time, and changes no result.
+
+
+def column_tiles(n_rows: int, n_columns: int) -> list[slice]:
+    """Cut a matrix of units x pairs into pieces that are small in double precision."""
+    width = max(1, _TILE_VALUES // n_rows)
+    return [slice(start, start + width) for start in range(0, n_columns, width)]
 
 
 @dataclass(frozen=True)
 class Design:
     """One tested column beside nuisance columns.
 
-    Without groups, ``tested`` is all ones and resampling flips signs. With them it marks the
-    second group, ``nuisance`` starts with a column of ones, and resampling permutes.
+    The tested column is all ones, and resampling flips its signs. Or it is ``permuted``: then it
+    holds a number or marks the units ``in_second`` of two groups, and the nuisance has the ones.
     """
 
     tested: _Floats
     nuisance: _Floats
-    grouped: bool = False
+    permuted: bool = False
+    in_second: NDArray[np.bool_] | None = None
 
     @classmethod
     def of_mean(cls, n_units: int, covariates: _Floats | None = None) -> Self:
@@ -36,11 +44,12 @@ class Design:
         return cls(np.ones(n_units), np.empty((n_units, 0)) if covariates is None else covariates)
 
     @classmethod
-    def of_groups(cls, in_second: NDArray[np.bool_], covariates: _Floats | None = None) -> Self:
-        """Ask whether two groups have the same mean."""
+    def of_variable(cls, values: NDArray[Any], covariates: _Floats | None = None) -> Self:
+        """Ask whether the mean goes with a variable. One with two values makes two groups."""
         columns = [] if covariates is None else [covariates - covariates.mean(axis=0)]
-        nuisance = np.column_stack([np.ones(len(in_second)), *columns])
-        return cls(in_second.astype(np.float64), nuisance, grouped=True)
+        nuisance = np.column_stack([np.ones(len(values)), *columns])
+        tested = values.astype(np.float64) - values.min()
+        return cls(tested, nuisance, True, tested > 0 if len(np.unique(tested)) == 2 else None)
 
     @property
     def matrix(self) -> _Floats:
@@ -50,13 +59,14 @@ class Design:
     @property
     def smaller_group(self) -> NDArray[np.bool_]:
         """Which units form the smaller group."""
-        in_second = self.tested != 0
-        return in_second if 2 * in_second.sum() <= len(in_second) else ~in_second
+        if self.in_second is None:
+            return np.zeros(len(self.tested), bool)
+        return self.in_second if self.in_second.mean() <= 1 / 2 else ~self.in_second
 
     @property
     def lone(self) -> bool:
         """Whether one unit stands against the rest."""
-        return self.grouped and self.smaller_group.sum() == 1
+        return bool(self.smaller_group.sum() == 1)
 
     @cached_property
     def basis(self) -> _Floats:
@@ -67,6 +77,22 @@ class Design:
         """Remove the nuisance from each row."""
         return rows - rows @ self.basis @ self.basis.T if self.nuisance.size else rows
 
+    def residual_columns(self, values: NDArray[Any], present: NDArray[np.bool_]) -> _Floats:
+        """Remove the nuisance from each column, over its present rows. The others stay zero."""
+        basis = self.basis
+        if not basis.size:
+            return values
+        coefficients = basis.T @ values
+        gappy, size = ~present.all(axis=0), basis.shape[1]
+        if gappy.any():
+            products = (basis[:, :, None] * basis[:, None, :]).reshape(len(basis), -1)
+            normal = (present[:, gappy].T @ products).reshape(-1, size, size)
+            # The ridge only settles covariates that a column's few units cannot tell apart.
+            normal += NEGLIGIBLE**1.5 * np.eye(size)
+            solved = np.linalg.solve(normal, coefficients.T[gappy, :, None])
+            coefficients[:, gappy] = solved[..., 0].T
+        return (values - basis @ coefficients) * present
+
     def weighted(self, weights: _Floats) -> Self:
         """Return the design of units that were multiplied by ``weights``."""
         return replace(
@@ -76,8 +102,10 @@ class Design:
     def n_patterns(self) -> float:
         """Count the distinct resamples, the observed one included. Mirror images count once."""
         n_units, n_smaller = len(self.tested), int(self.smaller_group.sum())
-        if not self.grouped:
+        if not self.permuted:
             return 2 ** (n_units - 1)
+        if self.in_second is None:
+            return math.factorial(n_units)
         if self.nuisance.shape[1] > 1 and not self.lone:
             return math.inf
         return math.comb(n_units, n_smaller) // (2 if 2 * n_smaller == n_units else 1)
@@ -97,9 +125,11 @@ class Design:
             # Permuted residuals would pass for more patterns than the units who can be the one.
             others = np.flatnonzero(~self.smaller_group)
             drawn = np.eye(n_units)[others if exact else rng.choice(others, n_resamples)]
-        elif self.grouped and exact:
+        elif self.in_second is not None and exact:
             drawn = self._other_splits()
-        elif self.grouped:
+        elif self.permuted and exact:
+            drawn = np.array(list(permutations(observed))[1:])
+        elif self.permuted:
             drawn = rng.permuted(np.tile(observed, (n_resamples, 1)), axis=1)
         elif exact:
             patterns = np.arange(1, 2 ** (n_units - 1))[:, None] >> np.arange(n_units) & 1

@@ -1,22 +1,27 @@
-"""The second pass over the subjects: their changes, repeats and measures, lined up by pair."""
+"""The second pass over the subjects: their vectors, repeats and measures, lined up by pair."""
 
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from brainggm._utils._limits import check_memory
+from brainggm._utils._messages import option
 from brainggm.exceptions import InputError
-from brainggm.inference._across_runs._measures import correlations, partial_correlations
+from brainggm.inference._across_runs._measures import NoPartials, Sample, stretch_lengths
 from brainggm.inference._across_runs._phase_summary import PhaseSummary
+from brainggm.inference._across_runs._phase_weights import PhaseWeights
 from brainggm.inference._across_runs._survey import Summaries, Survey, shared_regions
 from brainggm.inference._across_runs._triangles import pairs_among, to_pairs
 from brainggm.inference._across_runs._vectors import Yardstick
 
+# Beyond this many units x pairs, the measures are kept in single precision.
+_MOST_DOUBLES = 2**24
+
 
 class Contrast(NamedTuple):
-    """A weighted sum of one subject's recordings, whose weights add up to zero.
+    """A weighted sum of one subject's recordings.
 
     Its variance is ``run_variance`` times that of a recording if all recordings vary alike, and
     proportional to ``frame_variance`` if they vary only by the sampling of frames.
@@ -29,121 +34,186 @@ class Contrast(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Subject:
-    """One subject's change and repeats. Pairs of values are for reference and target.
+    """One subject's change, and for each phase their repeats and mean displacement.
 
     A phase of k recordings has k - 1 uncorrelated ``repeats``: each recording against those
-    before it. ``distances`` are mean squares per pair between two recordings: of different
-    phases, of the reference, and of the target.
+    before it. ``distances`` are mean squares per pair between two recordings: on different sides
+    of the contrast, and then within each phase.
     """
 
     name: Any
     change: Contrast
-    repeats: tuple[list[Contrast], list[Contrast]]
-    distances: tuple[float, float, float]
-    motion: tuple[float, float]
+    repeats: list[list[Contrast]]
+    distances: list[float]
+    motion: list[float]
     n_regions: int
 
 
-@dataclass(frozen=True, kw_only=True)
+class Measure(NamedTuple):
+    """Each unit's value of a measure; where that is a change, also the reference's."""
+
+    values: NDArray[Any]
+    baselines: NDArray[np.float32] | None
+
+
+@dataclass(kw_only=True)
 class Lineup:
     """Units x pairs matrices, zero where ``present`` is false.
 
-    The units are subjects, whose ``vectors`` and ``values`` are changes, and ``baselines`` the
-    reference's measure. For one person they are recordings, the reference's first.
-    ``crowding`` is each unit's regions per free frame, or a subject's change in that.
+    The units are subjects, each with the weighted sum of their phases. For one person they are
+    recordings, phase by phase. ``vectors`` are whitened across regions, for the test of the whole
+    network, and ``angles`` are not, so that a region's pairs are its own. ``measures`` lacks
+    "partial" if there is an ``obstacle``; ``stretched`` says if they come from stretches.
     """
 
-    subjects: list[Subject]
+    subjects: list[Subject] = field(default_factory=list)
     vectors: NDArray[np.float32]
-    values: NDArray[np.float64]
-    baselines: NDArray[np.float32] | None
+    angles: NDArray[np.float32]
+    measures: dict[str, Measure]
     present: NDArray[np.bool_]
-    crowding: NDArray[np.float64]
+    obstacle: str = ""
+    stretched: bool = False
+
+    @classmethod
+    def empty(cls, n_units: int, n_pairs: int, of_changes: bool) -> Self:
+        """Make room for the units."""
+        shape = n_units, n_pairs
+        precision = np.float64 if n_units * n_pairs <= _MOST_DOUBLES else np.float32
+
+        def measure() -> Measure:
+            baselines = np.zeros(shape, np.float32) if of_changes else None
+            return Measure(np.zeros(shape, precision), baselines)
+
+        return cls(
+            vectors=np.zeros(shape, np.float32),
+            angles=np.zeros(shape, np.float32),
+            measures={"correlation": measure(), "partial": measure()},
+            present=np.zeros(shape, bool),
+        )
+
+    def measure_unit(
+        self, row: int, has: Any, samples: list[Sample], weights: Any, kind: str, n_free: float
+    ) -> None:
+        """Fill in a unit's measures, for the pairs that it ``has``."""
+        self.present[row, has] = True
+        found = {"correlation": [sample.correlations() for sample in samples]}
+        if not self.obstacle:
+            try:
+                found["partial"] = [sample.partial_correlations(kind, n_free) for sample in samples]
+                self.stretched |= bool(np.isfinite(n_free))
+            except NoPartials as reason:
+                self._give_up_partials(str(reason), kind)
+        for name, rows in found.items():
+            values, baselines = self.measures[name]
+            values[row, has] = weights @ rows
+            if baselines is not None:
+                baselines[row, has] = -weights.clip(max=0) @ rows
+
+    def _give_up_partials(self, reason: str, kind: str) -> None:
+        if kind == "partial":
+            raise InputError(
+                f"{reason[0].upper()}{reason[1:]}. Pass {option('kind', 'correlation')}, which "
+                "needs no inverse, or choose fewer regions."
+            ) from None
+        self.obstacle, self.stretched = reason, False
+        del self.measures["partial"]
 
 
-def line_up(summaries: Summaries, survey: Survey) -> Lineup:
+def line_up(summaries: Summaries, survey: Survey, kind: str) -> Lineup:
     """Read each subject again, now that the cohort's regions and whitening are known."""
     n_subjects, n_regions = len(survey.subjects), len(survey.regions)
-    shape = n_subjects, n_regions * (n_regions - 1) // 2
+    n_pairs = n_regions * (n_regions - 1) // 2
     check_memory(
-        f"The change test of {n_subjects:,} subjects and {n_regions:,} regions",
-        (21 * n_subjects + 4 * survey.n_repeats + 250) * shape[1],
+        f"The test of {n_subjects:,} subjects and {n_regions:,} regions",
+        (33 * n_subjects + 4 * survey.n_repeats + 400) * n_pairs,
         "Use fewer regions",
     )
-    yardstick = Yardstick.of(survey)
-    vectors, baselines = np.zeros(shape, np.float32), np.zeros(shape, np.float32)
-    values, present = np.zeros(shape), np.zeros(shape, bool)
-    subjects, crowding = [], np.zeros(n_subjects)
+    if n_subjects == 1:
+        return _line_up_recordings(summaries, survey, kind)
+    whitened, plain = Yardstick.of(survey), Yardstick.of(survey, whiten=False)
+    weights = np.array(survey.weights.weights)
+    lengths = stretch_lengths(survey.n_free, survey.n_regions, weights)
+    lineup = Lineup.empty(n_subjects, n_pairs, survey.weights.is_contrast)
     for row, name in enumerate(survey.subjects):
         given = summaries[name]
-        pair = [given[phase] for phase in survey.phases]
-        regions = shared_regions(*pair)
-        runs = yardstick.vectors(pair, regions)
-        subjects.append(_subject(name, pair, runs, len(regions), vectors[row]))
-        measures = _measures(pair, regions, survey.kind, pooled=n_subjects > 1)
-        if n_subjects == 1:
-            everywhere = np.ones(runs.shape, bool)
-            return Lineup(
-                subjects=subjects,
-                vectors=runs,
-                values=measures,
-                baselines=None,
-                present=everywhere,
-                crowding=len(regions) / np.concatenate([phase.n_free for phase in pair]).clip(1),
-            )
+        phases = [given[phase] for phase in survey.weights.phases]
+        regions = shared_regions(phases)
+        runs = whitened.vectors(phases, regions)
+        subject = _subject(name, phases, survey.weights, runs, len(regions), lineup.vectors[row])
+        lineup.subjects.append(subject)
+        lineup.angles[row] = _run_weights(phases, survey.weights) @ plain.vectors(phases, regions)
+        samples = [
+            Sample(f"{phase} of {name}", given[phase], regions, slice(None))
+            for phase in survey.weights.phases
+        ]
         has = pairs_among(survey.regions, regions)
-        present[row, has] = True
-        before, after = (len(regions) / max(phase.n_free.sum(), 1) for phase in pair)
-        crowding[row] = after - before
-        baselines[row, has], values[row, has] = measures[0], measures[1] - measures[0]
-    if present.sum(axis=0).max() < 2:
+        lineup.measure_unit(row, has, samples, weights, kind, lengths[row])
+    if lineup.present.sum(axis=0).max() < 2:
         raise InputError(
             "No two subjects share a pair of regions. Check that they come from one atlas."
         )
-    return Lineup(
-        subjects=subjects,
-        vectors=vectors,
-        values=values,
-        baselines=baselines,
-        present=present,
-        crowding=crowding,
-    )
+    return lineup
 
 
-def _measures(
-    pair: list[PhaseSummary], regions: NDArray[Any], kind: str, pooled: bool
-) -> NDArray[np.float64]:
-    rows = np.vstack([correlations(phase, regions, pooled) for phase in pair])
-    return np.array([partial_correlations(row) for row in rows]) if kind == "partial" else rows
+def _line_up_recordings(summaries: Summaries, survey: Survey, kind: str) -> Lineup:
+    (name,), regions, one = survey.subjects, survey.regions, np.ones(1)
+    given = summaries[name]
+    phases = [given[phase] for phase in survey.weights.phases]
+    runs = Yardstick.of(survey).vectors(phases, regions)
+    lineup = Lineup.empty(len(runs), runs.shape[1], of_changes=False)
+    lineup.vectors, lineup.angles = runs, Yardstick.of(survey, False).vectors(phases, regions)
+    lineup.subjects.append(_subject(name, phases, survey.weights, runs, len(regions), None))
+    samples = [
+        Sample(f"a run of {phase} of {name}", given[phase], regions, slice(index, index + 1))
+        for phase in survey.weights.phases
+        for index in range(len(given[phase].tested))
+    ]
+    n_free = np.array([[sample.n_free] for sample in samples])
+    lengths = stretch_lengths(n_free, np.full(len(samples), len(regions)), one)
+    for row, sample in enumerate(samples):
+        lineup.measure_unit(row, slice(None), [sample], one, kind, lengths[row])
+    return lineup
+
+
+def _run_weights(phases: list[PhaseSummary], weights: PhaseWeights) -> NDArray[np.float64]:
+    """Share each phase's weight among its recordings, by their effective lengths."""
+    shares = [phase.n_effective / phase.n_effective.sum() for phase in phases]
+    return np.concatenate([w * share for w, share in zip(weights.weights, shares, strict=True)])
 
 
 def _subject(
-    name: Any, pair: list[PhaseSummary], runs: NDArray[Any], n_regions: int, row: NDArray[Any]
+    name: Any,
+    phases: list[PhaseSummary],
+    weights: PhaseWeights,
+    runs: NDArray[Any],
+    n_regions: int,
+    row: NDArray[Any] | None,
 ) -> Subject:
     """Form a subject's contrasts, and keep the change in ``row``."""
     n_pairs = n_regions * (n_regions - 1) // 2
-    n_effective = np.concatenate([phase.n_effective for phase in pair])
-    in_target = np.arange(len(runs)) >= len(pair[0].tested)
+    n_effective = np.concatenate([phase.n_effective for phase in phases])
+    phase_of = np.repeat(np.arange(len(phases)), [len(phase.tested) for phase in phases])
+    members = [phase_of == index for index in range(len(phases))]
 
-    def contrast(weights: NDArray[np.float64], out: NDArray[Any] | None = None) -> Contrast:
-        vector = np.matmul(weights.astype(np.float32), runs, out=out)
-        return Contrast(vector, np.sum(weights**2), n_pairs * np.sum(weights**2 / n_effective))
+    def contrast(shares: NDArray[np.float64], out: NDArray[Any] | None = None) -> Contrast:
+        vector = np.matmul(shares.astype(np.float32), runs, out=out)
+        return Contrast(vector, np.sum(shares**2), n_pairs * np.sum(shares**2 / n_effective))
 
     def repeats(inside: NDArray[np.bool_]) -> list[Contrast]:
         own = np.eye(len(runs))[inside]
         steps = [own[k] - own[:k].mean(axis=0) for k in range(1, len(own))]
         return [contrast(step / np.linalg.norm(step)) for step in steps]
 
-    reference, target = (n_effective * inside for inside in (~in_target, in_target))
     gram = runs.astype(np.float64) @ runs.T
     squares = (np.diag(gram) + np.diag(gram)[:, None] - 2 * gram) / n_pairs
-    within = [to_pairs(squares[np.ix_(inside, inside)]) for inside in (~in_target, in_target)]
-    first, second = (float(values.mean()) if len(values) else np.nan for values in within)
+    in_target = weights.in_target[phase_of]
+    blocks = [squares[np.ix_(~in_target, in_target)]]
+    blocks += [to_pairs(squares[np.ix_(inside, inside)]) for inside in members]
     return Subject(
         name=name,
-        change=contrast(target / target.sum() - reference / reference.sum(), row),
-        repeats=(repeats(~in_target), repeats(in_target)),
-        distances=(float(squares[np.ix_(~in_target, in_target)].mean()), first, second),
-        motion=(pair[0].motion, pair[1].motion),
+        change=contrast(_run_weights(phases, weights), row),
+        repeats=[repeats(inside) for inside in members],
+        distances=[float(block.mean()) if block.size else np.nan for block in blocks],
+        motion=[phase.motion for phase in phases],
         n_regions=n_regions,
     )

@@ -1,5 +1,7 @@
-"""The measure that the tables hold: plain or partial correlation."""
+"""The measures that the tables hold: plain and partial correlations."""
 
+import math
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,52 +16,102 @@ from brainggm.inference._across_runs._triangles import (
     unit_diagonal,
 )
 
+_Floats = NDArray[np.float64]
+
 KINDS = ("auto", "partial", "correlation")
 MEASURES = {"partial": "partial correlation", "correlation": "correlation"}
 
-# Free frames per region from which "auto" takes partial correlations. Here their variance is
-# three times that of correlations, and it grows without bound as the ratio nears 1.
+# Free frames per region from which partial correlations are given unasked. Here their variance
+# is three times that of correlations, and it grows without bound as the ratio nears 1.
 _AMPLE_FRAMES = 1.5
 # Asked for by name, they need only this many frames beyond the regions.
 _SPARE_FRAMES = 10
 # A region that the others explain but for this share is their sum, up to the file's rounding.
 _LEAST_RESIDUAL = 1e-8
+# The bias of partial correlations, in standard errors, grows with the differences in regions per
+# spare frame. On surrogates of a real run, false pairs begin to show at about ten times this.
+_UNEVEN_CROWDING = 0.15
 
 
-def correlations(phase: PhaseSummary, regions: NDArray[Any], pooled: bool) -> NDArray[Any]:
-    """Return a row of pairs for each recording, or one for all their frames."""
-    pairs = phase.correlations[:, pairs_among(phase.regions, regions)]
-    if pooled and len(pairs) > 1:
-        return phase.n_frames[None] / phase.n_frames.sum() @ pairs
-    return pairs
+class NoPartials(Exception):
+    """Says why partial correlations cannot be had."""
 
 
-def partial_correlations(pairs: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Turn the correlations of all pairs into their partial correlations."""
-    # The transpose is in LAPACK's order, and its lower triangle is our upper one.
-    factor, _ = lapack.dpotrf(to_matrix(pairs).T, lower=True, overwrite_a=True)
-    return -to_pairs(unit_diagonal(lapack.dpotri(factor, lower=True, overwrite_c=True)[0].T))
+@dataclass(frozen=True)
+class Sample:
+    """The recordings of a phase that one matrix is estimated from, and what messages call them."""
 
+    name: str
+    phase: PhaseSummary
+    regions: NDArray[Any]
+    recordings: slice
 
-def obstacle_to_partial(
-    name: str, phase: PhaseSummary, regions: NDArray[Any], pooled: bool, kind: str
-) -> str:
-    """Say why a phase cannot give partial correlations, or return nothing."""
-    name = name if pooled else f"a run of {name}"
-    n_free = int(phase.n_free.sum() if pooled else phase.n_free.min())
-    needed = len(regions) + _SPARE_FRAMES
-    if kind == "auto":
-        needed = max(needed, int(_AMPLE_FRAMES * len(regions)))
-    if n_free < needed:
-        return (
-            f"the runs are too short for partial correlations: {name} has {n_free} free frames "
-            f"where {len(regions)} regions need {needed}"
-        )
-    for pairs in correlations(phase, regions, pooled):
-        factor, failed = lapack.dpotrf(to_matrix(pairs).T, lower=True, overwrite_a=True)
+    @property
+    def n_free(self) -> float:
+        """The frames, less the means and the known regressors."""
+        return float(self.phase.n_free[self.recordings].sum())
+
+    def correlations(self) -> _Floats:
+        """Return the correlation of each pair."""
+        n_frames = self.phase.n_frames[self.recordings]
+        pairs = self.phase.correlations[self.recordings]
+        pooled = pairs[0] if len(pairs) == 1 else n_frames / n_frames.sum() @ pairs
+        return pooled[pairs_among(self.phase.regions, self.regions)]
+
+    def partial_correlations(self, kind: str, n_free: float) -> _Floats:
+        """Return the partial correlation of each pair, averaged over stretches of ``n_free``.
+
+        In real runs they depend on the frames per region, since slow and fast fluctuations have
+        different covariances. That bias cancels between estimates from stretches of one length.
+        """
+        needed = len(self.regions) + _SPARE_FRAMES
+        if kind != "partial":
+            needed = max(needed, int(_AMPLE_FRAMES * len(self.regions)))
+        if (n_used := int(min(self.n_free, n_free))) < needed:
+            name = self.name if self.n_free < needed else "the shortest phase"
+            raise NoPartials(
+                f"the runs are too short for partial correlations: {name} has {n_used} free "
+                f"frames where {len(self.regions)} regions need {needed}"
+            )
+        if n_free >= self.n_free:
+            return self._partial(to_matrix(self.correlations()))
+        return np.mean([self._partial(matrix) for matrix in self._stretches(n_free)], axis=0)
+
+    def _stretches(self, n_free: float) -> list[_Floats]:
+        """Return the correlation matrices of the fewest, evenly spread stretches that cover all."""
+        ends = np.cumsum([0, *self.phase.n_frames])
+        series = self.phase.series[ends[:-1][self.recordings][0] : ends[1:][self.recordings][-1]]
+        if len(self.regions) < series.shape[1]:
+            series = series.take(np.searchsorted(self.phase.regions, self.regions), axis=1)
+        length = round(n_free * len(series) / self.n_free)
+        starts = np.linspace(0, len(series) - length, math.ceil(len(series) / length))
+        matrices = []
+        for start in starts.round().astype(int):
+            stretch = series[start : start + length].astype(np.float64)
+            mean = stretch.mean(axis=0)
+            matrices.append(unit_diagonal(stretch.T @ stretch / length - np.outer(mean, mean)))
+        return matrices
+
+    def _partial(self, matrix: _Floats) -> _Floats:
+        # The transpose is in LAPACK's order, and its lower triangle is our upper one.
+        factor, failed = lapack.dpotrf(matrix.T, lower=True, overwrite_a=True)
         if failed or np.diag(factor).min() ** 2 < _LEAST_RESIDUAL:
-            return (
-                f"partial correlations are undefined: {name} has a singular covariance, as "
+            raise NoPartials(
+                f"partial correlations are undefined: {self.name} has a singular covariance, as "
                 "filtering or a region that is a sum of others leaves it"
             )
-    return ""
+        return -to_pairs(unit_diagonal(lapack.dpotri(factor, lower=True, overwrite_c=True)[0].T))
+
+
+def stretch_lengths(n_free: _Floats, n_regions: NDArray[Any], weights: _Floats) -> _Floats:
+    """Choose the free frames of each unit's stretches; infinite where whole phases will do.
+
+    ``n_free`` is units x phases. A contrast needs one length within each unit, and a single phase
+    one for all units.
+    """
+    crowding = n_regions[:, None] / (n_free - n_regions[:, None]).clip(1) @ weights
+    shortest = n_free.min(axis=1)
+    if len(weights) == 1:
+        crowding, shortest = crowding - crowding.mean(), np.full_like(shortest, shortest.min())
+    uneven = np.linalg.norm(crowding) > _UNEVEN_CROWDING * np.abs(weights).max()
+    return shortest if uneven else np.full_like(shortest, np.inf)

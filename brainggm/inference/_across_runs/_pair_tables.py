@@ -1,7 +1,7 @@
 """The tables of pairs of regions and of networks: one linear model for each pair."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, Self
 
@@ -13,8 +13,7 @@ from scipy import special, stats
 from brainggm._utils._messages import listing, warn
 from brainggm._utils._threads import thread_map
 from brainggm.exceptions import InputError
-from brainggm.inference._across_runs._design import NEGLIGIBLE, Design
-from brainggm.inference._across_runs._lineup import Lineup
+from brainggm.inference._across_runs._design import NEGLIGIBLE, Design, column_tiles
 from brainggm.inference._common._pvalues import pvalues
 
 
@@ -42,6 +41,7 @@ class NetworkPairs:
     """Which pairs of regions lie ``inside`` the networks, and in which pair of networks."""
 
     names: NDArray[Any]
+    of_region: NDArray[np.intp]
     inside: NDArray[np.bool_]
     cells: NDArray[np.intp]
     cell_of: NDArray[np.intp]
@@ -70,7 +70,7 @@ class NetworkPairs:
         first, second = np.sort([codes[pairs.rows], codes[pairs.columns]], axis=0)
         inside = first >= 0
         cells, cell_of = np.unique((first * len(names) + second)[inside], return_inverse=True)
-        return cls(np.array(names.tolist()), inside, cells, cell_of)
+        return cls(np.array(names.tolist()), codes, inside, cells, cell_of)
 
     def average(self, pairs: Effects) -> Effects:
         """Average each subject's values over the pairs between, and within, networks."""
@@ -85,9 +85,9 @@ class NetworkPairs:
 _Floats = NDArray[np.float64]
 
 # These trade memory against time, and change no result.
-_TILE_VALUES = 2**20
 _BATCH = 1_000
 _TILE_PAIRS = 512
+_SAMPLED_VALUES = 2**22
 # Resampling stops here, when the smallest p-value is known to a tenth of itself.
 _ENOUGH_EXCEEDANCES = 100
 # Resamples are summed in float32. Rounding them up lets no tie count in favour of rejecting.
@@ -105,9 +105,18 @@ class PairModels:
     present: NDArray[np.bool_]
     weights: _Floats
 
+    @classmethod
+    def of(cls, effects: Effects, design: Design) -> Self:
+        """Weight the groups if these values call for it."""
+        return cls(design, effects.present, group_weights(effects.values, effects.present, design))
+
     def coefficients(self, values: NDArray[Any]) -> _Floats:
         """Return the tested coefficient of each pair, NaN where its units cannot tell it."""
-        return np.concatenate([self._fit(values, tile)[0] for tile in self._tiles()])
+        return np.concatenate([self._fit(values, t)[0] for t in column_tiles(*values.shape)])
+
+    def estimates(self, values: NDArray[Any], alpha: float) -> dict[str, _Floats]:
+        """Return each pair's coefficient with its interval, its t and its own p-value."""
+        return self._estimates(values, alpha, np.empty(values.shape, np.float32))[0]
 
     def infer(
         self,
@@ -120,49 +129,55 @@ class PairModels:
         """Return the table's columns from ``difference`` on."""
         contrasts = self.design.weighted(self.weights).contrasts(n_resamples, rng)
         unit = np.empty(values.shape, np.float32)
+        columns, cosines = self._estimates(values, alpha, unit)
+        uncorrected = columns.pop("pvalue_uncorrected")
+        tested = ~np.isnan(uncorrected)
+        familywise, qvalues = np.full((2, len(tested)), np.nan)
+        if tested.any():
+            sizes = np.abs(cosines[tested])
+            unit[:, ~tested] = 0
+            enough = np.inf if self.design.n_patterns() <= n_resamples + 1 else sizes.max()
+            familywise[tested] = pvalues(sizes, _maxima(unit, contrasts[1:], enough, n_threads))
+            qvalues[tested] = stats.false_discovery_control(uncorrected[tested])
+        corrected = {"pvalue": familywise, "pvalue_uncorrected": uncorrected, "qvalue": qvalues}
+        return columns | corrected
+
+    def _estimates(
+        self, values: NDArray[Any], alpha: float, unit: NDArray[np.float32]
+    ) -> tuple[dict[str, _Floats], _Floats]:
+        """Also fill in the residuals of ``unit`` length, and return their cosines with the test."""
+        design = self.design.weighted(self.weights)
+        contrast = design.residuals(design.tested)
+        contrast = contrast / np.linalg.norm(contrast)
         parts = []
-        for tile in self._tiles():
+        for tile in column_tiles(*values.shape):
             estimate, information, residuals = self._fit(values, tile)
             squares = np.einsum("sm,sm->m", residuals, residuals)
             scale = np.where((squares > 0) & ~np.isnan(estimate), squares, np.inf) ** -0.5
             unit[:, tile] = residuals * scale
             unexplained = np.maximum(squares - estimate**2 * information, 0)
-            parts.append([estimate, unexplained / information, contrasts[0] @ residuals * scale])
-        estimate, variance, cosine = np.concatenate(parts, axis=1)
+            parts.append([estimate, unexplained / information, contrast @ residuals * scale])
+        estimate, variance, cosines = np.concatenate(parts, axis=1)
         freedom = self.present.sum(axis=0) - self.design.matrix.shape[1]
-        tested = (freedom > 0) & (variance > 0)
-        error = np.sqrt(variance / np.where(tested, freedom, np.nan))
+        error = np.sqrt(variance / np.where((freedom > 0) & (variance > 0), freedom, np.nan))
         distinct, which = np.unique(freedom, return_inverse=True)
         margin = special.stdtrit(distinct, 1 - alpha / 2)[which] * error
-        uncorrected = 2 * special.stdtr(freedom, -np.abs(estimate / error))
-        familywise, qvalues = np.full((2, len(estimate)), np.nan)
-        if tested.any():
-            sizes = np.abs(cosine[tested])
-            unit[:, ~tested] = 0
-            enough = np.inf if self.design.n_patterns() <= n_resamples + 1 else sizes.max()
-            familywise[tested] = pvalues(sizes, _maxima(unit, contrasts[1:], enough, n_threads))
-            qvalues[tested] = stats.false_discovery_control(uncorrected[tested])
-        return {
+        columns = {
             "difference": estimate,
             "lower": estimate - margin,
             "upper": estimate + margin,
             "statistic": estimate / error,
-            "pvalue": familywise,
-            "pvalue_uncorrected": uncorrected,
-            "qvalue": qvalues,
+            "pvalue_uncorrected": 2 * special.stdtr(freedom, -np.abs(estimate / error)),
         }
-
-    def _tiles(self) -> list[slice]:
-        width = max(1, _TILE_VALUES // len(self.present))
-        return [slice(start, start + width) for start in range(0, self.present.shape[1], width)]
+        return columns, cosines
 
     def _fit(self, values: NDArray[Any], tile: slice) -> tuple[_Floats, _Floats, _Floats]:
         """Return the coefficients, their information, and the values less the nuisance."""
         design, present = self.design.weighted(self.weights), self.present[:, tile]
-        residuals = _without(design.basis, values[:, tile] * self.weights[:, None], present)
-        tested = _without(design.basis, design.tested[:, None] * present, present)
+        residuals = design.residual_columns(values[:, tile] * self.weights[:, None], present)
+        tested = design.residual_columns(design.tested[:, None] * present, present)
         information = np.einsum("sm,sm->m", tested, tested)
-        information[information < NEGLIGIBLE] = np.nan
+        information[information < NEGLIGIBLE * self.design.tested.max() ** 2] = np.nan
         return np.einsum("sm,sm->m", tested, residuals) / information, information, residuals
 
 
@@ -173,10 +188,10 @@ def group_weights(values: NDArray[Any], present: NDArray[np.bool_], design: Desi
     test, is so rough in a small group that the largest of many statistics means nothing.
     """
     even = np.ones(len(values))
-    if not design.grouped or design.smaller_group.sum() < 3:  # Two have the same residual.
+    if design.smaller_group.sum() < 3:  # Two have the same residual.
         return even
     columns = np.flatnonzero(present.all(axis=0))
-    columns = columns[:: max(1, len(columns) * len(values) // (4 * _TILE_VALUES))]
+    columns = columns[:: max(1, len(columns) * len(values) // _SAMPLED_VALUES)]
     basis = np.linalg.qr(design.matrix)[0]
     room = 1 - np.sum(basis**2, axis=1)
     squares = (values[:, columns] - basis @ (basis.T @ values[:, columns])) ** 2
@@ -187,21 +202,6 @@ def group_weights(values: NDArray[Any], present: NDArray[np.bool_], design: Desi
     if not stats.ttest_ind(np.log(noise[smaller]), np.log(noise[~smaller])).pvalue < _UNEQUAL_NOISE:
         return even
     return np.where(smaller, np.sqrt(noise[~smaller].mean() / noise[smaller].mean()), 1.0)
-
-
-def _without(basis: _Floats, values: _Floats, present: NDArray[np.bool_]) -> _Floats:
-    """Regress orthonormal columns out of each column of ``values``, over its present rows."""
-    if not basis.size:
-        return values
-    coefficients = basis.T @ values
-    gappy, size = ~present.all(axis=0), basis.shape[1]
-    if gappy.any():
-        products = (basis[:, :, None] * basis[:, None, :]).reshape(len(basis), -1)
-        normal = (present[:, gappy].T @ products).reshape(-1, size, size)
-        # The ridge only settles covariates that a pair's few units cannot tell apart.
-        normal += NEGLIGIBLE**1.5 * np.eye(size)
-        coefficients[:, gappy] = np.linalg.solve(normal, coefficients.T[gappy, :, None])[..., 0].T
-    return (values - basis @ coefficients) * present
 
 
 def _maxima(
@@ -230,7 +230,7 @@ def _maxima(
 
 @dataclass(frozen=True, kw_only=True)
 class PairTables:
-    """The question that both tables answer, and how they resample."""
+    """The question that all tables answer, and how they resample."""
 
     design: Design
     alpha: float
@@ -239,49 +239,40 @@ class PairTables:
     n_threads: int
 
     def build(
-        self, lineup: Lineup, regions: NDArray[Any], networks: Mapping[Any, Any] | pd.Series | None
-    ) -> tuple[pd.DataFrame, pd.DataFrame | None, list[str]]:
-        """Return the two tables, and the units ("region", "network") whose groups were weighted."""
-        rows, columns = np.triu_indices(len(regions), 1)
-        values = Effects(regions, rows, columns, lineup.values, lineup.present)
-        baselines = None if lineup.baselines is None else replace(values, values=lineup.baselines)
-        families = {"region": (values, baselines)}
-        if networks is not None:
-            average = NetworkPairs.of(values, networks).average
-            families["network"] = average(values), baselines and average(baselines)
-        tables, weighted = {}, []
-        for unit, (values, baselines) in families.items():
-            weights = group_weights(values.values, values.present, self.design)
-            models = PairModels(self.design, values.present, weights)
-            tables[unit] = self._table(unit, models, values, baselines)
-            weighted += [unit] if np.ptp(weights) else []
-        return tables["region"], tables.get("network"), weighted
+        self, unit: str, effects: Effects, baselines: Effects | None, value: str
+    ) -> tuple[pd.DataFrame, bool]:
+        """Return the table, strongest first, and whether its groups were weighted.
 
-    def _table(
-        self, unit: str, models: PairModels, effects: Effects, baselines: Effects | None
-    ) -> pd.DataFrame:
+        ``value`` is what each unit has: a "change" from its ``baselines``, the "mean" of one
+        phase, or the value in one "recording" of one person.
+        """
+        models, in_second = PairModels.of(effects, self.design), self.design.in_second
         columns = models.infer(
             effects.values, self.alpha, self.n_resamples, self.rng, self.n_threads
         )
-        in_second = self.design.tested != 0
-        if baselines is None:  # The units are one person's recordings, and the groups are phases.
-            n_subjects, reference = np.ones_like(effects.rows), _means(effects, ~in_second)
-        else:
-            n_subjects, reference = effects.n_subjects, models.coefficients(baselines.values)
-            if self.design.grouped:
-                columns["change_first"] = _means(effects, ~in_second)
-                columns["change_second"] = _means(effects, in_second)
+        n_subjects = np.ones_like(effects.rows) if value == "recording" else effects.n_subjects
         table = {
             f"{unit}_i": effects.labels[effects.rows],
             f"{unit}_j": effects.labels[effects.columns],
             "n_subjects": n_subjects,
-            "reference": reference,
-            "target": reference + columns["difference"],
         }
+        if value != "mean":
+            table["reference"] = (
+                models.coefficients(baselines.values)
+                if baselines
+                else _means(effects, self.design.tested == 0)
+            )
+            table["target"] = table["reference"] + columns["difference"]
+        if value != "recording" and in_second is not None:
+            columns[f"{value}_first"] = _means(effects, ~in_second)
+            columns[f"{value}_second"] = _means(effects, in_second)
+        elif value != "recording" and self.design.permuted:
+            columns[value] = _means(effects, np.ones(len(effects.values), bool))
         sizes = (-np.abs(columns[name]) for name in ("difference", "statistic"))
         order = np.lexsort([*sizes, columns["pvalue"]])
         order = order[n_subjects[order] > 0]
-        return pd.DataFrame({name: values[order] for name, values in (table | columns).items()})
+        ranked = pd.DataFrame({name: values[order] for name, values in (table | columns).items()})
+        return ranked, bool(np.ptp(models.weights))
 
 
 def _means(effects: Effects, chosen: NDArray[np.bool_]) -> NDArray[np.float64]:

@@ -35,11 +35,12 @@ _NOISE_FLOOR = 0.2
 _HELD_OUT_SHARE = 0.2
 # The memory that the filter leaves is summed over this many lags; more would add mostly noise.
 _RESIDUAL_LAGS = 6
+_NOT_STORED: Any = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class PhaseSummary:
-    """Second moments of a phase. Matrices are kept as their pairs i < j.
+    """A phase and its second moments. Matrices are kept as their pairs i < j.
 
     Attributes
     ----------
@@ -63,6 +64,12 @@ class PhaseSummary:
         moving average. Like ``held_out`` they only steer the test, so half precision will do.
     motion : float
         Mean framewise displacement in millimetres, or NaN.
+    filtered : numpy.ndarray of shape (n_recordings, n_pairs)
+        Correlations after filtering, of all frames. Format version 2 stored no more.
+    series : numpy.ndarray of shape (sum of n_frames, n_regions)
+        The recordings, each z-scored, one after the other.
+    frames, runs : numpy.ndarray
+        Each row's frame number and run.
     """
 
     regions: NDArray[Any]
@@ -76,9 +83,15 @@ class PhaseSummary:
     held_out: NDArray[np.float16]
     tilts: NDArray[np.float16]
     motion: float
+    filtered: NDArray[np.float32] = _NOT_STORED
+    series: NDArray[np.float32] = _NOT_STORED
+    frames: NDArray[np.int64] = _NOT_STORED
+    runs: NDArray[np.int64] = _NOT_STORED
 
 
 class _Moments(NamedTuple):
+    series: NDArray[np.float32]
+    filtered: NDArray[np.float32]
     correlations: NDArray[np.float64]
     tested: NDArray[np.float32]
     held_out: NDArray[np.float32]
@@ -116,6 +129,10 @@ def summarize_phase(phase: SeriesLike, name: str) -> PhaseSummary:
         held_out=np.average([m.held_out for m in moments], 0, n_frames).astype(np.float16),
         tilts=np.average([m.tilts for m in moments], 0, n_frames).astype(np.float16),
         motion=float(np.nanmean(motion)) if np.isfinite(motion).any() else np.nan,
+        filtered=np.array([m.filtered for m in moments]),
+        series=np.concatenate([m.series for m in moments]),
+        frames=np.concatenate([run.frames for run in recordings]),
+        runs=np.concatenate([run.runs for run in recordings]),
     )
 
 
@@ -141,9 +158,11 @@ def _moments(recording: RegionSeries, columns: NDArray[np.intp]) -> _Moments:
     data = recording.data.take(columns, axis=1)
     data -= data.mean(axis=0)
     data /= np.sqrt(np.einsum("ti,ti->i", data, data) / len(data))
-    white = _whiten(data.astype(np.float32), recording)
+    series = data.astype(np.float32)
+    white = _whiten(series, recording)
     held, rest = np.split(white, [round(_HELD_OUT_SHARE * len(white))])
     held_out, tested = held.T @ held, rest.T @ rest
+    filtered = to_pairs(unit_diagonal(held_out + tested))
     slow = white[1:] + white[:-1]
     correlations = to_pairs(data.T @ data) / len(data)
     refiltered = np.array([correlations, to_pairs(unit_diagonal(slow.T @ slow))], np.float32)
@@ -151,10 +170,12 @@ def _moments(recording: RegionSeries, columns: NDArray[np.intp]) -> _Moments:
     memory = 1 + 2 * np.sum(np.square(np.array(lagged) / np.vdot(white, white)))
     unspent = max(len(data) - recording.n_regressors, 1) / len(data)
     return _Moments(
+        series=series,
+        filtered=filtered,
         correlations=correlations,
         tested=to_pairs(unit_diagonal(tested)),
         held_out=to_pairs(unit_diagonal(held_out)),
-        tilts=refiltered - to_pairs(unit_diagonal(held_out + tested)),
+        tilts=refiltered - filtered,
         n_effective=float(len(rest) * unspent / memory),
     )
 

@@ -1,4 +1,4 @@
-"""How far each subject moved the others' way, beside how far a mere repeat moves."""
+"""The change beside mere repeats: how far each subject moved, and how large it is."""
 
 from typing import Any
 
@@ -7,7 +7,16 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import special
 
+from brainggm._utils._tables import holm
+from brainggm.inference._across_runs._design import Design
 from brainggm.inference._across_runs._lineup import Contrast, Lineup
+from brainggm.inference._across_runs._phase_weights import PhaseWeights
+from brainggm.inference._across_runs._shared_change import (
+    SharedChange,
+    gram_matrix,
+    shared_change,
+    square_interval,
+)
 
 # From this many pairs on, a contrast's own length tells its noise to about a tenth, whatever
 # caused it. With fewer, the count of frames does.
@@ -15,10 +24,17 @@ _MANY_PAIRS = 200
 
 
 def score_subjects(
-    lineup: Lineup, phases: tuple[Any, Any], alpha: float
+    lineup: Lineup, weights: PhaseWeights, alpha: float
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return the table of subjects, and that of their repeats on the same axis."""
-    subjects = lineup.subjects
+    subjects, phases = lineup.subjects, weights.phases
+    recordings = np.array([[len(own) + 1 for own in subject.repeats] for subject in subjects])
+    motion = np.array([subject.motion for subject in subjects])
+    names, n_regions = [s.name for s in subjects], [s.n_regions for s in subjects]
+    if not weights.is_contrast:
+        table = {"n_runs": recordings[:, 0], "n_regions": n_regions, "motion": motion[:, 0]}
+        no_repeats = pd.DataFrame(columns=["subject", "phase", "score"])
+        return pd.DataFrame({"subject": names} | table), no_repeats
     total = lineup.vectors.sum(axis=0, dtype=np.float64)
     changes, repeats, owners = [], [], []
     for row, subject in enumerate(subjects):
@@ -43,20 +59,21 @@ def score_subjects(
         spread = np.sqrt(np.mean(moves**2))  # Not centred: order is part of what a repeat does.
         freedom = repeat_noise.sum() ** 2 / np.sum(repeat_noise**2)
     pvalues = special.stdtr(freedom, -scores / (spread * factors))
-    motion = np.array([subject.motion for subject in subjects])
+    signed, sides = np.array(weights.weights), (~weights.in_target, weights.in_target)
+    before, after = (np.average(motion[:, side], 1, signed[side]) for side in sides)
     table = {
-        "subject": [subject.name for subject in subjects],
+        "subject": names,
         "score": scores,
         "pvalue": pvalues,
-        "pvalue_holm": _holm(pvalues),
+        "pvalue_holm": holm(pvalues),
         "repeat_sd": spread * factors,
         "threshold": spread * factors * special.stdtrit(freedom, 1 - alpha),
-        "n_reference": [len(subject.repeats[0]) + 1 for subject in subjects],
-        "n_target": [len(subject.repeats[1]) + 1 for subject in subjects],
-        "n_regions": [subject.n_regions for subject in subjects],
-        "motion_reference": motion[:, 0],
-        "motion_target": motion[:, 1],
-        "motion_change": motion[:, 1] - motion[:, 0],
+        "n_reference": recordings[:, sides[0]].sum(axis=1),
+        "n_target": recordings[:, sides[1]].sum(axis=1),
+        "n_regions": n_regions,
+        "motion_reference": before,
+        "motion_target": after,
+        "motion_change": motion @ signed,
     }
     repeated = {
         "subject": [subjects[row].name for row, _ in owners],
@@ -74,10 +91,37 @@ def _project(contrast: Contrast, direction: NDArray[np.float64]) -> tuple[float,
     return move / np.sqrt(len(vector)), noise, square
 
 
-def _holm(pvalues: NDArray[np.float64]) -> NDArray[np.float64]:
-    adjusted, tested = pvalues.copy(), ~np.isnan(pvalues)
-    if tested.any():
-        from statsmodels.stats.multitest import multipletests
+def size_of(
+    tested: SharedChange, gram: NDArray[np.float64], design: Design, alpha: float, n_pairs: int
+) -> dict[str, float]:
+    """Return the root mean square of an effect over the pairs, with its interval."""
+    squares = np.maximum([tested.square, *square_interval(gram, design, alpha)], 0)
+    return dict(zip(("size", "lower", "upper"), np.sqrt(squares / n_pairs).tolist(), strict=True))
 
-        adjusted[tested] = multipletests(pvalues[tested], method="holm")[1]
-    return adjusted
+
+def size_table(
+    lineup: Lineup,
+    weights: PhaseWeights,
+    overall: dict[str, float],
+    alpha: float,
+    n_resamples: int,
+    rng: np.random.Generator,
+) -> pd.DataFrame:
+    """Follow the ``overall`` effect with each phase's second recording against its first."""
+    distances = np.array([subject.distances for subject in lineup.subjects])
+
+    def row(contrast: str, n_subjects: int, column: int, found: dict[str, float]) -> dict[str, Any]:
+        known = distances[~np.isnan(distances[:, column]), column]
+        distance = np.sqrt(known.mean()) if len(known) else np.nan
+        first = {"contrast": contrast, "n_subjects": n_subjects, "size": found["size"]}
+        return first | {"distance": distance, "pvalue": found["pvalue"]} | found
+
+    rows = [row(weights.label, len(distances), 0, overall)]
+    for index, phase in enumerate(weights.phases if weights.is_contrast else ()):
+        if steps := [s.repeats[index][0].vector for s in lineup.subjects if s.repeats[index]]:
+            # A repeat is kept as the difference over the root of 2.
+            gram, design = 2 * gram_matrix(steps), Design.of_mean(len(steps))
+            tested = shared_change(gram, design, n_resamples, rng)
+            found = size_of(tested, gram, design, alpha, len(steps[0])) | {"pvalue": tested.pvalue}
+            rows.append(row(f"{phase} repeated", len(steps), index + 1, found))
+    return pd.DataFrame(rows)

@@ -12,6 +12,7 @@ from statsmodels.stats.multitest import multipletests
 
 from brainggm import RegionSeries, change_test
 from brainggm._store._archive import archive_bytes, read_archive
+from brainggm._utils._messages import Record
 from brainggm.exceptions import CalibrationWarning, DataWarning, InputError
 from brainggm.inference import ChangeResult, PhaseSummary, compare_phases, summarize_phase
 from brainggm.inference._across_runs import _change_test
@@ -260,8 +261,6 @@ NARROW = {"movie": lambda s: s["movie"][0][:, :5], "recall": lambda s: s["recall
             {},
             "different ways",
         ),
-        (spoiled(recall=lambda s: s["movie"]), {}, "subject 01 are identical"),
-        (spoiled(movie=lambda s: s["movie"] * 2), {}, "subject 01 are identical"),
         (spoiled(recall=lambda s: s["recall"].T), {}, "01, recall has 6 frames.*transpose"),
         (
             spoiled(recall=lambda s: np.where(s["recall"] > 2, np.nan, s["recall"])),
@@ -279,6 +278,29 @@ NARROW = {"movie": lambda s: s["movie"][0][:, :5], "recall": lambda s: s["recall
 def test_bad_input_is_refused_with_its_cause(data, options, message):
     with pytest.raises(InputError, match=message):
         change_test(data, **options)
+
+
+@pytest.mark.parametrize(
+    "copy", [{"recall": lambda s: s["movie"]}, {"movie": lambda s: s["movie"] * 2}]
+)
+def test_a_subject_with_one_run_twice_is_named_and_costs_the_others_nothing(copy):
+    data = spoiled(**copy)
+    with pytest.warns(DataWarning, match=r"01 \(two identical runs"):
+        result = change_test(data)
+    del data["01"]
+    assert list(result.left_out) == ["01"] and result.statistic == change_test(data).statistic
+
+
+def test_a_result_is_judged_and_worded_at_its_share_of_alpha():
+    summaries = {
+        s: {p: summarize_phase(x, p) for p, x in given.items()}
+        for s, given in cohort(14, 6, change=1).items()
+    }
+    alone, shared = (
+        compare_phases(summaries, reference="movie", target="recall", family_size=n) for n in (1, 2)
+    )
+    assert alone.reject and "Yes" in alone.summary()
+    assert shared.level == 0.025 and not shared.reject and "cannot say" in shared.summary()
 
 
 def test_too_few_subjects_are_told_so():
@@ -330,11 +352,11 @@ def test_stored_summaries_give_the_same_result_which_can_be_stored_too():
     options = {"networks": dict(enumerate("aaabbb")), "rng": 0}
     result = compare_phases(stored, reference="movie", target="recall", **options)
     result, expected = (
-        read_archive(archive_bytes(result), [ChangeResult]),
+        read_archive(archive_bytes(result), [ChangeResult, Record]),
         change_test(data, **options),
     )
     assert result.summary() == expected.summary()
-    for name in ("subjects", "repeats", "sizes", "edges", "networks"):
+    for name in ("subjects", "repeats", "sizes", "edges", "networks", "by_region", "correlations"):
         pd.testing.assert_frame_equal(getattr(result, name), getattr(expected, name))
 
 

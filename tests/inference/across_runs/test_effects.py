@@ -3,8 +3,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
-import statsmodels.api as sm
-from change_helpers import cohort, in_pair_order, measure, measures, run
+from change_helpers import cohort, in_pair_order, measure, measures, regressions, run
 from nilearn.mass_univariate import permuted_ols
 from scipy import stats
 from statsmodels.stats.multitest import multipletests
@@ -16,12 +15,6 @@ from brainggm.inference._across_runs._design import Design
 from brainggm.inference._across_runs._shared_change import shared_change
 
 COLUMNS = ["difference", "lower", "upper", "statistic", "pvalue_uncorrected"]
-
-
-def regressions(changes, matrix, weights=1.0):
-    """The first coefficient's row for each pair, by statsmodels."""
-    fits = [sm.WLS(y, matrix, weights * np.ones(len(y)), missing="drop").fit() for y in changes.T]
-    return [[f.params[0], *f.conf_int()[0], f.tvalues[0], f.pvalues[0]] for f in fits]
 
 
 @pytest.mark.parametrize("kind", ["partial", "correlation"])
@@ -42,8 +35,8 @@ def test_pairs_and_networks_hold_paired_t_tests_of_the_named_measure(kind):
     means = (after - before)[:, between].mean(axis=1, keepdims=True)
     np.testing.assert_allclose(row[COLUMNS], regressions(means, np.ones(10)))
     top = result.edges.iloc[0]
-    assert f"the {result.measure} between 0 and 3" in result.summary()
-    assert f"95% interval {top['lower']:.2g} to {top['upper']:.2g}" in result.summary()
+    assert f"the {result.measure} between region 0 and region 3" in result.summary()
+    assert f"95% interval {top['lower']:+.2g} to {top['upper']:+.2g}" in result.summary()
 
 
 @pytest.mark.parametrize(("grouped", "adjusted"), [(False, False), (True, False), (True, True)])
@@ -104,15 +97,30 @@ def test_a_pair_that_one_subject_has_is_estimated_but_not_tested():
     assert last[["lower", "pvalue", "qvalue"]].isna().all(axis=None)
 
 
-def test_partial_correlations_of_unequal_crowded_phases_get_a_warning():
-    data = cohort(12, n_frames=300, n_regions=40)
+def test_partial_correlations_of_unequal_crowded_phases_come_from_stretches_of_one_length():
+    data = cohort(12, n_frames=298, n_regions=40)
     for given in data.values():
         given["recall"] = given["recall"][:100]
-    with pytest.warns(CalibrationWarning, match="differ in length"):
-        change_test(data)
     with warnings.catch_warnings(action="error"):
-        change_test(data, kind="correlation")
-        change_test(data, groups=GROUPS)  # The bias is the same in both groups.
+        result = change_test(data)
+    # 99 of the movie's 297 free frames are 99 of its frames, and four such stretches cover it.
+    before = [
+        np.mean([measure(s["movie"][0][k : k + 99], "partial") for k in (0, 66, 133, 199)], axis=0)
+        for s in data.values()
+    ]
+    expected = np.mean(measures(data)[1] - before, axis=0)
+    np.testing.assert_allclose(in_pair_order(result.edges)["difference"], expected, atol=1e-6)
+    assert "partials_by_stretches" in [record.code for record in result.records]
+
+
+def test_both_measures_are_given_and_edges_is_the_one_that_kind_names():
+    data = cohort(13, change=0.4)
+    partial, plain = change_test(data), change_test(data, kind="correlation")
+    assert partial.edges is partial.partial_correlations and plain.edges is plain.correlations
+    pd.testing.assert_frame_equal(partial.correlations, plain.edges)
+    pd.testing.assert_frame_equal(plain.partial_correlations, partial.edges)
+    short = change_test(cohort(13, n_frames=40, n_regions=50), kind="correlation")
+    assert short.partial_correlations is None
 
 
 def test_one_person_is_tested_by_their_runs():
@@ -135,7 +143,7 @@ def test_groups_answer_whether_the_change_differs():
     assert unlike.smallest_pvalue == 1 / 6188 and unlike.pvalue < 0.001
     assert (
         unlike.edges["difference"][0] > 0
-        and "differed between control and patient" in unlike.summary()
+        and "differ between control (12) and patient (5)? Yes" in unlike.summary()
     )
 
 
@@ -184,7 +192,7 @@ def test_the_level_holds_with_a_strong_covariate_and_unequal_noise(grouped, n_pa
         noise = rng.standard_normal((17, n_pairs), np.float32) * (1 + in_second[:, None])
         vectors = noise + 10 * (covariate + grouped)
         design = (
-            Design.of_groups(in_second, covariate) if grouped else Design.of_mean(17, covariate)
+            Design.of_variable(in_second, covariate) if grouped else Design.of_mean(17, covariate)
         )
         rejected.append(shared_change(vectors @ vectors.T, design, 99, rng).pvalue <= 0.05)
     assert 0.01 <= np.mean(rejected) <= 0.09
@@ -204,7 +212,7 @@ def table(**columns):
     [
         (GROUPS | {"02": None, "05": "n/a"}, None, "group is missing for subjects 02, 05"),
         (dict(list(GROUPS.items())[:-1]), None, "nothing for subjects 07"),
-        (GROUPS | {"00": "c"}, None, r"two labels.*a: 3, b: 4, c: 1"),
+        (dict(zip(SUBJECTS, AGES, strict=True)), None, "8 labels for 8 subjects.*use predictor"),
         (dict.fromkeys(SUBJECTS, "a"), None, "two labels"),
         (list("aaaabbbb"), None, "must map subjects to labels"),
         (None, table(age=[np.nan, *AGES[1:]]), "age is missing for subjects 00"),
@@ -239,6 +247,53 @@ def test_covariates_may_come_in_any_usual_form():
     assert [change_test(data, covariates=form).statistic for form in forms] == [expected] * 3
 
 
-def test_a_covariate_far_from_zero_gets_a_warning():
-    with pytest.warns(CalibrationWarning, match="zero is far from its values"):
-        change_test(cohort(11), covariates=table(iq=np.add(AGES, 70)))
+def test_the_coding_of_a_two_valued_covariate_does_not_matter():
+    data, female = cohort(11, change=[0.5] * 3 + [0] * 5), np.arange(8) < 3
+    codings = [1 * female, 1 - female, 1 + female, np.where(female, "F", "M"), female]
+    first, *others = (change_test(data, covariates=table(sex=coding)) for coding in codings)
+    for result in others:
+        assert (result.pvalue, result.origins) == (first.pvalue, {"sex": None})
+        np.testing.assert_allclose(result.edges["difference"], first.edges["difference"])
+
+
+@pytest.mark.parametrize(
+    ("name", "values", "stated", "origin"),
+    [
+        ("iq", np.add(AGES, 70), None, 102),
+        ("interview_age", np.square(AGES) - 480, None, 595.5),
+        ("dose", np.subtract(AGES, 25), None, 0),
+        ("dose", np.subtract(AGES, 25), "mean", 7),
+        ("iq", np.add(AGES, 70), 100, 100),
+    ],
+)
+def test_a_number_is_taken_at_its_origin_which_the_answer_states(name, values, stated, origin):
+    data = cohort(11, change=0.3)
+    origins = None if stated is None else {name: stated}
+    result = change_test(data, covariates=table(**{name: values}), origins=origins)
+    before, after = measures(data)
+    expected = regressions(after - before, np.column_stack([np.ones(8), values - origin]))
+    np.testing.assert_allclose(in_pair_order(result.edges)[COLUMNS], expected, rtol=1e-6)
+    assert f"{name} at {origin};" in result.summary() and "as predictor" in result.summary()
+
+
+def test_the_change_in_motion_keeps_its_zero_however_far_that_is():
+    with pytest.warns(CalibrationWarning, match="origin is far"):
+        result = change_test(cohort(11), covariates=table(motion_change=np.add(AGES, 70) / 1000))
+    assert result.origins == {"motion_change": 0}
+
+
+def test_a_category_can_be_the_origin():
+    data = cohort(11, change=[0.8] * 4 + [0] * 4)
+    site = table(site=list("xxxxyyyy"))
+    edges = in_pair_order(change_test(data, covariates=site, origins={"site": "y"}).edges)
+    before, after = measures(data)
+    np.testing.assert_allclose(edges["difference"], (after - before)[4:].mean(axis=0))
+    for origins, message in [({"site": "z"}, "categories are x, y"), ({"age": 3}, "names age")]:
+        with pytest.raises(InputError, match=message):
+            change_test(data, covariates=site, origins=origins)
+
+
+def test_thousands_of_categories_are_refused():
+    names = pd.DataFrame({"name": [f"n{k}" for k in range(5000)]})
+    with pytest.raises(InputError, match="5,000 categories, and the limit is 200"):
+        check_variables(range(5000), None, names)

@@ -1,0 +1,118 @@
+"""What a reader of a change or association test should know beside its answer."""
+
+import math
+from typing import Any
+
+from brainggm._utils._messages import Record, listing, option, warn
+from brainggm.exceptions import CalibrationWarning
+from brainggm.inference._across_runs._lineup import Lineup
+from brainggm.inference._across_runs._survey import Survey
+from brainggm.inference._across_runs._variables import ENTANGLED, Model, information_left
+
+# With fewer repeats, Student's t asks so much that a subject's large p-value says little.
+_AMPLE_REPEATS = 5
+
+
+def warn_of_doubts(name: str, model: Model, alpha: float) -> None:
+    """Warn if the units are too few to reach alpha, or the covariates leave little to test."""
+    design = model.design
+    n_units, n_patterns = len(design.tested), design.n_patterns()
+    if n_patterns < 1 / alpha:
+        n_second = n_units if design.in_second is None else int(design.in_second.sum())
+        split = n_units if design.in_second is None else f"{n_units - n_second} against {n_second}"
+        each = next(n for n in range(2, 99) if 2 / math.comb(2 * n, n) <= alpha or n == 98)
+        needed = {
+            "cohort": f"{math.ceil(1 - math.log2(alpha))} subjects",
+            "person": f"{each} runs of each phase",
+            "groups": f"{each} in each group, or 1 against {math.ceil(1 / alpha) - 1},",
+            "predictor": "more subjects, with different values,",
+        }[name]
+        warn(
+            "too_few_units",
+            f"{split} {'runs' if name == 'person' else 'subjects'} are too few for the test: no "
+            f"p-value can fall below {1 / n_patterns:.3g}, and {option('alpha')} is {alpha:g}. It "
+            f"takes {needed} to reject.",
+            CalibrationWarning,
+        )
+    if model.covariates and (share := information_left(design)) < ENTANGLED:
+        cause = f"it goes with {model.predictor or 'the groups'}"
+        if not design.permuted:
+            cause = f"the origin is far from the subjects' values ({option('origins')} moves it)"
+        warn(
+            "covariates_entangled",
+            f"Adjusting for {listing(model.covariates)} leaves {share:.0%} of the information, "
+            f"because {cause}. A large p-value then says little.",
+            CalibrationWarning,
+        )
+
+
+def notes_on(
+    survey: Survey, lineup: Lineup, model: Model, fell_back: bool, weighted: list[str]
+) -> tuple[Record, ...]:
+    """List what bears on the reading of the tables."""
+    notes = []
+
+    def note(code: str, message: str, **values: Any) -> None:
+        notes.append(Record(code, message, values=values))
+
+    n_subjects, is_contrast = len(lineup.subjects), survey.weights.is_contrast
+    if lineup.obstacle:
+        lead = "The tables hold plain correlations" if fell_back else "There is one table of pairs"
+        note("no_partials", f"{lead}, because {lineup.obstacle}.", fell_back=fell_back)
+    if lineup.stretched:
+        note(
+            "partials_by_stretches",
+            "Partial correlations depend on a run's length, so longer phases were taken in "
+            "stretches as long as the shortest, and their estimates averaged.",
+        )
+    if n_subjects == 1:
+        note(
+            "one_person",
+            "A score needs other subjects, so one person's answer is the test of runs.",
+        )
+    elif is_contrast and not survey.n_repeats:
+        note(
+            "no_repeats",
+            "Subjects have scores but no p-values: those need a second run of a phase, in several "
+            "subjects.",
+        )
+    elif is_contrast and survey.n_repeats < _AMPLE_REPEATS:
+        note(
+            "few_repeats",
+            f"Subjects' p-values rest on only {survey.n_repeats} repeated "
+            f"{'run' if survey.n_repeats == 1 else 'runs'}, so they have little power.",
+        )
+    if n_lacking := int((survey.n_regions < len(survey.regions)).sum()):
+        note(
+            "regions_lacking",
+            f"{n_lacking} of {n_subjects} subjects lack some regions, so each pair rests on those "
+            "who have it.",
+        )
+    if model.design.lone and len(model.rows) > 2:
+        note(
+            "lone_unit",
+            f"A single {'subject' if n_subjects > 1 else 'run'} also stands out by being noisier "
+            "than the others, so compare their lengths and motion.",
+        )
+    if weighted:
+        note(
+            "groups_weighted",
+            f"One {'group' if n_subjects > 1 else 'phase'} varies more than the other, so the "
+            f"tests of pairs of {' and '.join(f'{unit}s' for unit in weighted)} weight them "
+            "accordingly.",
+        )
+    if model.origins:
+        places = [_place(name, origin) for name, origin in model.origins.items()]
+        note(
+            "origins",
+            f"The adjusted change is that of a subject with {listing(places)}; {option('origins')} "
+            "moves that. To ask whether the change goes with a number, give it as "
+            f"{option('predictor')} instead.",
+        )
+    return tuple(notes)
+
+
+def _place(name: str, origin: Any) -> str:
+    if origin is None:
+        return f"{name} as in the cohort on average"
+    return f"{name} at {origin:.4g}" if isinstance(origin, float) else f"{name} {origin}"
