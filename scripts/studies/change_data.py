@@ -34,10 +34,32 @@ def song() -> Cohort:
     return _listed("song/manifest_repeats.tsv")
 
 
+def song_runs() -> Cohort:
+    """Make each of those runs a phase, numbered from 1."""
+    return {
+        subject: {f"{phase}{n}": [run] for phase in given for n, run in enumerate(given[phase], 1)}
+        for subject, given in song().items()
+    }
+
+
+@cache
+def song_rest() -> list[list[Floats]]:
+    """Return each subject's two rest runs."""
+    return [[run.data for run in given["rest"]] for given in song().values()]
+
+
 @cache
 def propofol() -> Cohort:
     """Read the short runs of subjects awake and sedated."""
     return _listed("propofol/manifest.tsv", orientation="regions-by-time")
+
+
+@cache
+def resting() -> pd.DataFrame:
+    """Read one rest ``run`` of each of 90 people, beside their ``site``."""
+    path = real_files("motion/manifest.tsv")[0]
+    people = pd.read_csv(path, sep="\t")
+    return people.assign(run=[np.load(path.parent / name) for name in people["path"]])
 
 
 @cache
@@ -136,8 +158,31 @@ def censored(run: Floats, rng: Generator) -> RegionSeries:
     return RegionSeries(run[frames], frames=frames)
 
 
+def shortened(run: Floats, rng: Generator, share: float = 1 / 4) -> Floats:
+    """Keep one stretch of the run."""
+    length = round(share * len(run))
+    return run[rng.integers(len(run) - length + 1) :][:length]
+
+
+def noisier(run: Floats, rng: Generator) -> Floats:
+    """Add white noise of each region's own variance."""
+    return run + run.std(axis=0) * rng.standard_normal(run.shape)
+
+
+def deadened(run: Floats, rng: Generator) -> Floats:
+    """Zero a tenth of the regions, mostly among the first, as dropout at the brain's edge does."""
+    return run * (rng.random(run.shape[1]) > np.linspace(0.55, 0, run.shape[1]) ** 2)
+
+
 def coupled(run: Floats, rng: Generator) -> Floats:
     """Add to each of the first 20 regions half of another, as a condition might."""
     scored = (run - run.mean(axis=0)) / run.std(axis=0)
     scored[:, :20] += scored[:, -20:] / 2
+    return scored
+
+
+def recoupled(run: Floats, region: int, other: int) -> Floats:
+    """Add to one region 0.3 times another."""
+    scored = (run - run.mean(axis=0)) / run.std(axis=0)
+    scored[:, region] += 0.3 * scored[:, other]
     return scored
