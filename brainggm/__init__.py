@@ -19,6 +19,7 @@ __all__ = [
     "change_test",
     "connectivity",
     "containment_test",
+    "describe_regions",
     "difference_test",
     "extract_timeseries",
     "graph_test",
@@ -27,6 +28,7 @@ __all__ = [
     "load_cohort",
     "memory_test",
     "read_timeseries",
+    "region_image",
     "run_cohort",
     "select_graph",
 ]

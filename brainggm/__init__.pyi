@@ -15,7 +15,11 @@ from ._run_cohort import run_cohort as run_cohort
 from ._version import __version__ as __version__
 from .cohort import load_cohort as load_cohort
 from .diagnostics import acf as acf, hurst as hurst, memory_test as memory_test
-from .extraction import extract_timeseries as extract_timeseries
+from .extraction import (
+    describe_regions as describe_regions,
+    extract_timeseries as extract_timeseries,
+    region_image as region_image,
+)
 from .inference import (
     GraphSelector as GraphSelector,
     association_test as association_test,

@@ -273,21 +273,21 @@ def region_image(
     return image
 
 
-def chosen_test(result: Any, target: str | None) -> Any:
-    """Take a cohort's test across subjects. Anything else stands for itself."""
+def chosen_test(result: Any, target: str | None, with_variables: bool = False) -> Any:
+    """Take a cohort's test across subjects, or that of its groups. Others stand for themselves."""
     if not is_cohort(result):
         if target not in (None, getattr(result, "target", target)):
             raise InputError(f"This result is for the target {result.target}, not {target}.")
         return result
-    if not result.change:
+    further = result.between_groups or result.adjusted
+    tests = (further or result.change) if with_variables else (result.change or further)
+    if not tests:
         raise InputError("This cohort has no change test. Its conclusion says why.")
-    if target is None and len(result.change) > 1:
-        raise InputError(
-            f"The cohort has the targets {listing(result.change)}. Choose one with target."
-        )
-    target = next(iter(result.change)) if target is None else target
-    check_choice("target", target, list(result.change))
-    return result.change[target]
+    if target is None and len(tests) > 1:
+        raise InputError(f"The cohort has the targets {listing(tests)}. Choose one with target.")
+    target = next(iter(tests)) if target is None else target
+    check_choice("target", target, list(tests))
+    return tests[target]
 
 
 def level_of(test: Any) -> float:

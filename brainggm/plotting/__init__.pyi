@@ -1,15 +1,13 @@
 from ._brain_slices import (
+    draw_coverage_dots as draw_coverage_dots,
+    draw_coverage_table as draw_coverage_table,
     plot_coverage_map as plot_coverage_map,
     plot_hurst_map as plot_hurst_map,
     plot_registration as plot_registration,
 )
 from ._canvas import bin_values as bin_values, format_p as format_p, rows_height as rows_height
-from ._connectome import plot_connectome as plot_connectome
-from ._coverage import (
-    draw_coverage_dots as draw_coverage_dots,
-    draw_coverage_table as draw_coverage_table,
-)
 from ._matrices import (
+    plot_connectome as plot_connectome,
     plot_graph_matrix as plot_graph_matrix,
     plot_network_summary as plot_network_summary,
 )
@@ -26,9 +24,20 @@ from ._null_and_path import (
 )
 from ._pairs import Pairs as Pairs, as_pairs as as_pairs, look_up as look_up
 from ._pvalues import plot_cohort_pvalues as plot_cohort_pvalues
+from ._region_maps import (
+    plot_region_map as plot_region_map,
+    plot_region_partners as plot_region_partners,
+    region_map_figure as region_map_figure,
+    region_partners_figure as region_partners_figure,
+)
 from ._regions import (
     Networks as Networks,
     coordinates_of as coordinates_of,
     networks_of as networks_of,
 )
-from ._scores import plot_change_scores as plot_change_scores, plot_motion as plot_motion
+from ._scores import (
+    plot_change_scores as plot_change_scores,
+    plot_held_out_scores as plot_held_out_scores,
+    plot_motion as plot_motion,
+    plot_sizes as plot_sizes,
+)

@@ -1,4 +1,4 @@
-"""Slices of the brain, drawn by nilearn: maps of regions, and the atlas over a run."""
+"""Checks of the data on the brain, drawn by nilearn: memory, coverage and registration."""
 
 from __future__ import annotations
 
@@ -17,9 +17,10 @@ from numpy.typing import NDArray
 from brainggm.exceptions import InputError
 from brainggm.extraction import look_up
 from brainggm.plotting import _canvas
-from brainggm.plotting._canvas import ORANGE, PALE, SEQUENTIAL
+from brainggm.plotting._canvas import LITERAL, ORANGE, PALE, SEQUENTIAL, plain
 
 _N_SLICES = 6
+_MOST_TICKS = 25
 # nilearn leaves zeros transparent, so that a region's value is never painted as exactly zero.
 _FAINTEST = 1e-4
 
@@ -146,6 +147,26 @@ def plot_registration(
         lines = LineCollection(list(borders), colors=ORANGE, linewidths=0.5, label="_borders")
         cut.ax.add_collection(lines, autolim=False)
     return display
+
+
+def draw_coverage_table(shares: pd.DataFrame, ax: Axes) -> None:
+    """Draw a row per subject and a column per region."""
+    image = ax.imshow(shares, SEQUENTIAL, vmin=0, vmax=1, aspect="auto", interpolation="none")
+    _canvas.add_colorbar(ax, image, "Coverage")
+    _canvas.label_rows(ax, shares.index.tolist())
+    ticks = range(0, shares.shape[1], 1 + shares.shape[1] // _MOST_TICKS)
+    ax.set_xticks(ticks, [plain(shares.columns[tick]) for tick in ticks], fontsize=8, **LITERAL)
+    ax.set(xlabel="Region", ylabel="Subject", ylim=(len(shares) - 0.5, -0.5))
+
+
+def draw_coverage_dots(shares: NDArray[Any], coordinates: NDArray[Any], ax: Axes) -> None:
+    """Draw a dot per region in a glass brain."""
+    from nilearn import plotting
+
+    _canvas.add_colorbar(ax, ScalarMappable(Normalize(0, 1), SEQUENTIAL), "Median coverage")
+    colours = {"node_cmap": SEQUENTIAL, "node_vmin": 0, "node_vmax": 1, "colorbar": False}
+    frame = _canvas.nilearn_frame(ax)
+    plotting.plot_markers(shares, coordinates, 22, display_mode="lzr", alpha=1, **colours, **frame)
 
 
 def _region_values(source: Any, field: str) -> pd.Series:

@@ -1,6 +1,7 @@
 """What all figures share: colours, axes to draw on, and labels that stay plain text."""
 
 import math
+import textwrap
 from collections.abc import Sequence
 from typing import Any, TypeAlias
 
@@ -19,6 +20,7 @@ Size: TypeAlias = tuple[float, float]
 
 # From Okabe and Ito's palette, whose colours stay apart under every common colour blindness.
 BLUE, SKY, ORANGE, VERMILION = "#0072B2", "#56B4E9", "#E69F00", "#D55E00"
+GREEN, PINK = "#009E73", "#CC79A7"
 INK, GREY, PALE = "#222222", "#767676", "#DDDDDD"
 DIVERGING, SEQUENTIAL = "RdBu_r", "viridis"
 
@@ -94,11 +96,17 @@ def nilearn_frame(ax: Axes) -> dict[str, Any]:
     return {"figure": figure, "axes": tuple(box.bounds)}
 
 
-def plain(name: Any) -> str:
+def plain(name: Any, longest: int = _LONGEST_LABEL) -> str:
     """Make a name fit for a label: printable, and cut in the middle if it is long."""
     text = "".join(c if c.isprintable() else " " for c in str(name))
-    half = _LONGEST_LABEL // 2
-    return text if len(text) <= _LONGEST_LABEL else f"{text[: half - 1]}…{text[-half:]}"
+    half = longest // 2
+    return text if len(text) <= longest else f"{text[: half - 1]}…{text[-half:]}"
+
+
+def folded(text: str, width: int) -> str:
+    """Break each line of a label at spaces, to fit a short colour bar."""
+    lines = (textwrap.fill(line, width, break_long_words=False) for line in text.split("\n"))
+    return "\n".join(lines)
 
 
 def extent_in_points(ax: Axes) -> Size:

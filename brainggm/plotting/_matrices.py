@@ -1,8 +1,9 @@
-"""Graphs and changes as matrices, by region and by network."""
+"""Graphs and changes as matrices, by region and by network, and in a glass brain."""
 
 from __future__ import annotations
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,23 +13,28 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from numpy.typing import NDArray
 
+from brainggm._utils._checks import check_count
+from brainggm._utils._parcel_names import short_name
 from brainggm.exceptions import InputError
+from brainggm.extraction import full_names, level_of
 from brainggm.inference import ConnectivityResult
 from brainggm.plotting import _canvas
-from brainggm.plotting._canvas import DIVERGING, GREY, INK, LITERAL, plain
-from brainggm.plotting._pairs import Pairs, as_pairs, change_label
-from brainggm.plotting._regions import Networks, networks_of
+from brainggm.plotting._canvas import BLUE, DIVERGING, GREY, INK, LITERAL, plain
+from brainggm.plotting._designs import Wording, each_group, has_many_groups
+from brainggm.plotting._pairs import Pairs, as_pairs
+from brainggm.plotting._regions import Networks, coordinates_of, networks_of
 
 _MOST_NAMED_REGIONS = 30
 _MOST_ANNOTATED_NETWORKS = 12
 # Cells shrink below a pixel in a large matrix, so that a few pairs are drawn as dots instead.
 _MOST_DOTS = 1000
 _MOST_CELLS = 600
+_LARGE, _SMALL, _WIDE = (7.6, 6.6), (6.6, 5.4), (9.6, 3.4)
 
 
 def plot_graph_matrix(
     result: Any, atlas: Any = None, *, alpha: float | None = None, ax: Axes | None = None
-) -> Axes:
+) -> Any:
     """Draw a graph, or the pairs that a test singles out, as a matrix ordered by network.
 
     Parameters
@@ -49,14 +55,16 @@ def plot_graph_matrix(
     Returns
     -------
     matplotlib.axes.Axes
-        The axes of the matrix.
+        The axes of the matrix. Three or more groups give a list, with each against the reference.
     """
+    if has_many_groups(result):
+        return each_group(result, partial(plot_graph_matrix, atlas=atlas, alpha=alpha), ax, _LARGE)
     pairs = as_pairs(result, alpha)
-    table = None if atlas is None else pairs.locate(atlas)
-    networks = None if table is None else networks_of(table)
+    table = pairs.locate(atlas)
+    networks = networks_of(table)
     size = len(pairs.regions)
     places = np.arange(size) if networks is None else networks.places
-    ax = _canvas.one_panel(ax, (7.6, 6.6))
+    ax = _canvas.one_panel(ax, _LARGE)
     colours = ScalarMappable(Normalize(0, 1), "Greys")
     if pairs.quantity:
         # A few strong edges would otherwise leave the thousands of weak ones all but white.
@@ -68,7 +76,7 @@ def plot_graph_matrix(
     _draw_pairs(ax, pairs, places, colours)
     if networks is not None:
         _outline_networks(ax, networks)
-    _label_matrix(ax, _names(pairs, table)[np.argsort(places)], networks)
+    _label_matrix(ax, _names(pairs, table)[:, np.argsort(places)], networks)
     ax.set(xlim=(-0.5, size - 0.5), ylim=(size - 0.5, -0.5))
     ax.set_title(f"{pairs.caption} among {size:,} regions", fontsize="medium")
     return ax
@@ -76,7 +84,7 @@ def plot_graph_matrix(
 
 def plot_network_summary(
     result: Any, atlas: Any = None, *, alpha: float | None = None, ax: Axes | None = None
-) -> Axes:
+) -> Any:
     """Sum a graph or its changes up in one cell for each pair of networks.
 
     Parameters
@@ -96,23 +104,99 @@ def plot_network_summary(
     Returns
     -------
     matplotlib.axes.Axes
-        The axes of the matrix.
+        The axes of the matrix. Three or more groups give a list, with each against the reference.
     """
+    if has_many_groups(result):
+        each = partial(plot_network_summary, atlas=atlas, alpha=alpha)
+        return each_group(result, each, ax, _SMALL)
     pairs = as_pairs(result, alpha)
     tested = getattr(result, "networks", None)
     if tested is not None and len(tested):
-        level = result.alpha if alpha is None else alpha
-        return _network_changes(
-            _canvas.one_panel(ax, (6.6, 5.4)), tested, level, change_label(result)
-        )
-    networks = None if atlas is None else networks_of(pairs.locate(atlas))
+        level = alpha or level_of(result)
+        return _network_changes(_canvas.one_panel(ax, _SMALL), tested, level, Wording(result))
+    networks = networks_of(pairs.locate(atlas))
     if networks is None:
         raise InputError(
             "A network summary needs an atlas that names networks, such as 'shen268' or a "
             "DataFrame with the columns region and network. plot_graph_matrix needs none."
         )
     draw = _network_means if isinstance(result, ConnectivityResult) else _network_counts
-    return draw(_canvas.one_panel(ax, (6.6, 5.4)), pairs, networks)
+    return draw(_canvas.one_panel(ax, _SMALL), pairs, networks)
+
+
+def plot_connectome(
+    result: Any,
+    atlas: Any = "shen268",
+    *,
+    max_edges: int = 100,
+    alpha: float | None = None,
+    display_mode: str = "lzr",
+    ax: Axes | None = None,
+) -> Any:
+    """Draw a graph, or the pairs that a test singles out, in a glass brain.
+
+    Parameters
+    ----------
+    result : result object or square matrix
+        As for :func:`plot_graph_matrix`.
+    atlas : str, path-like, image, Bunch or pandas.DataFrame, default="shen268"
+        Supplies MNI coordinates: anything that :func:`brainggm.extract_timeseries` accepts, or a
+        table with the columns ``region``, ``x``, ``y`` and ``z``.
+    max_edges : int, default=100
+        The most pairs to draw, strongest first. The title says if some were left out.
+    alpha : float, optional
+        The family-wise level at which a pair counts as changed. The default is the result's.
+    display_mode : str, default="lzr"
+        The views, as in :func:`nilearn.plotting.plot_connectome`: left, from above and right.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    nilearn.plotting.displays.OrthoProjector
+        nilearn's display, with ``savefig`` and ``add_markers``. Three or more groups give a list.
+    """
+    from nilearn import plotting
+
+    check_count("max_edges", max_edges)
+    if has_many_groups(result):
+        options: Any = {"max_edges": max_edges, "alpha": alpha, "display_mode": display_mode}
+        return each_group(result, partial(plot_connectome, atlas=atlas, **options), ax, _WIDE)
+    pairs = as_pairs(result, alpha)
+    coordinates = coordinates_of(pairs.locate(atlas))
+    if coordinates is None:
+        raise InputError(
+            "A connectome needs each region's MNI coordinates: pass an atlas in MNI space, or a "
+            "DataFrame with the columns region, x, y and z. plot_graph_matrix needs none."
+        )
+    first, second = pairs.first[:max_edges], pairs.second[:max_edges]
+    weights = np.zeros((len(coordinates),) * 2)
+    weights[first, second] = weights[second, first] = pairs.values[:max_edges]
+    ax = _canvas.one_panel(ax, _WIDE)
+    colours = ScalarMappable(Normalize(-pairs.limit, pairs.limit), DIVERGING)
+    if pairs.quantity and len(pairs):
+        _canvas.add_colorbar(ax, colours, pairs.quantity.replace(" in ", " in\n"))
+    title = pairs.caption
+    if len(pairs) > max_edges:
+        ranked = pairs.quantity or pairs.criterion
+        title = f"The {max_edges:,} {'strongest' if ranked else 'first'} of {title}"
+    ax.set_title(title, fontsize="medium")
+    joined = weights.any(axis=0)
+    return plotting.plot_connectome(
+        weights,
+        coordinates,
+        node_color=np.where(joined, INK, GREY),
+        node_size=np.where(joined, 10, 2),
+        node_kwargs={"linewidths": 0},
+        edge_cmap=colours.get_cmap(),
+        edge_vmin=-pairs.limit,
+        edge_vmax=pairs.limit,
+        edge_kwargs={"linewidth": 1.6} | ({} if pairs.quantity else {"color": BLUE}),
+        display_mode=display_mode,
+        alpha=0.4,
+        colorbar=False,
+        **_canvas.nilearn_frame(ax),
+    )
 
 
 def _draw_pairs(ax: Axes, pairs: Pairs, places: NDArray[np.intp], colours: ScalarMappable) -> None:
@@ -149,9 +233,12 @@ def _pooled(cells: NDArray[np.float32]) -> NDArray[np.float32]:
     return np.where(high >= -low, high, low)
 
 
-def _names(pairs: Pairs, table: pd.DataFrame | None) -> NDArray[Any]:
-    named = table is not None and table["name"].notna().all()
-    return table["name"].to_numpy() if table is not None and named else pairs.regions
+def _names(pairs: Pairs, table: pd.DataFrame) -> NDArray[Any]:
+    """Return the regions' names for the columns, and with their anatomy for the rows."""
+    both = (
+        [table["name"], full_names(table)] if table["name"].notna().all() else [pairs.regions] * 2
+    )
+    return np.array([[short_name(name) for name in names] for names in both])
 
 
 def _outline_networks(ax: Axes, networks: Networks) -> None:
@@ -162,17 +249,18 @@ def _outline_networks(ax: Axes, networks: Networks) -> None:
 
 def _label_matrix(ax: Axes, names: NDArray[Any], networks: Networks | None) -> None:
     """Name regions if they are few, else networks if there are any, else some regions."""
-    if networks is not None and len(names) > _MOST_NAMED_REGIONS:
+    size = names.shape[1]
+    if networks is not None and size > _MOST_NAMED_REGIONS:
         _tick_both(ax, np.cumsum(networks.sizes) - (networks.sizes + 1) / 2, networks.names)
         axis_label = "Regions, by network"
     else:
-        step = 1 if len(names) <= _MOST_NAMED_REGIONS else 5 * math.ceil(len(names) / 70)
-        _tick_both(ax, np.arange(0, len(names), step), names[::step])
+        step = 1 if size <= _MOST_NAMED_REGIONS else 5 * math.ceil(size / 70)
+        _tick_both(ax, np.arange(0, size, step), *names[:, ::step])
         axis_label = "Region" if networks is None else "Regions, by network"
     ax.set(xlabel=axis_label, ylabel=axis_label)
 
 
-def _tick_both(ax: Axes, positions: NDArray[Any], names: Any) -> None:
+def _tick_both(ax: Axes, positions: NDArray[Any], names: Any, rows: Any = None) -> None:
     labels = [plain(name) for name in names]
     slant: dict[str, Any] = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
     if max(map(len, labels)) <= 3 and len(labels) <= 20:
@@ -180,6 +268,10 @@ def _tick_both(ax: Axes, positions: NDArray[Any], names: Any) -> None:
     elif len(labels) > 20:  # Slanted, so many would touch.
         slant = {"rotation": 90}
     ax.set_xticks(positions, labels, fontsize=8, **slant, **LITERAL)
+    if rows is not None:
+        labels = [
+            plain(full, 28 if full == name else 44) for name, full in zip(names, rows, strict=True)
+        ]
     ax.set_yticks(positions, labels, fontsize=8, **LITERAL)
 
 
@@ -213,7 +305,7 @@ def _network_counts(ax: Axes, pairs: Pairs, networks: Networks) -> Axes:
     return ax
 
 
-def _network_changes(ax: Axes, table: pd.DataFrame, alpha: float, label: str) -> Axes:
+def _network_changes(ax: Axes, table: pd.DataFrame, alpha: float, words: Wording) -> Axes:
     networks = networks_of(pd.DataFrame({"network": [*table["network_i"], *table["network_j"]]}))
     assert networks is not None
     rows, columns = networks.codes.reshape(2, -1)
@@ -224,8 +316,9 @@ def _network_changes(ax: Axes, table: pd.DataFrame, alpha: float, label: str) ->
     limit = float(np.nanmax(np.abs(changes), initial=0)) or 1.0
     colours = ScalarMappable(Normalize(-limit, limit), DIVERGING)
     _draw_cells(ax, changes, stars, networks.names, colours)
-    _canvas.add_colorbar(ax, colours, label)
-    ax.set_title(f"Change by network (* family-wise p ≤ {alpha:.3g})", fontsize="medium")
+    _canvas.add_colorbar(ax, colours, words.quantity())
+    title = f"{words.effect.capitalize()} by network (* family-wise p ≤ {alpha:.3g})"
+    ax.set_title(title, fontsize="medium")
     return ax
 
 

@@ -10,14 +10,14 @@ from scipy import sparse
 
 from brainggm._utils._checks import check_probability
 from brainggm.exceptions import InputError
-from brainggm.extraction import look_up
+from brainggm.extraction import level_of, look_up
 from brainggm.inference import (
     ConnectivityResult,
     ContainmentResult,
     GraphSelection,
     GraphTestResult,
 )
-from brainggm.plotting._canvas import plain
+from brainggm.plotting._designs import Wording
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -70,16 +70,8 @@ def as_pairs(result: Any, alpha: float | None = None) -> Pairs:
     if isinstance(result, ConnectivityResult):
         return _estimates(result)
     if "difference" in getattr(getattr(result, "edges", None), "columns", ()):
-        return _changes(result, result.alpha if alpha is None else alpha)
+        return _changes(result, alpha or level_of(result))
     return _from_matrix(result)
-
-
-def change_label(result: Any) -> str:
-    """Say what the column ``difference`` of a result's tables holds."""
-    measure = getattr(result, "measure", "partial correlation")
-    if groups := getattr(result, "groups", ()):
-        return f"Change in {measure},\n{plain(groups[1])} minus {plain(groups[0])}"
-    return f"{'Mean change' if getattr(result, 'n_subjects', 1) > 1 else 'Change'} in {measure}"
 
 
 def _positions(regions: NDArray[Any], table: pd.DataFrame) -> dict[str, Any]:
@@ -151,8 +143,8 @@ def _changes(result: Any, alpha: float) -> Pairs:
         first=first[chosen],
         second=second[chosen],
         values=values[chosen],
-        noun="changed pair",
-        quantity=change_label(result),
+        noun=Wording(result).pair,
+        quantity=Wording(result).quantity(),
         criterion=f" (family-wise p ≤ {alpha:.3g})",
         context=context,
         dropped=getattr(result, "dropped_regions", ()),

@@ -1,0 +1,557 @@
+"""Values of regions on the brain, or on as much of it as the atlas tells."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from numbers import Integral
+from typing import Any
+
+import matplotlib
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import ListedColormap, Normalize, to_rgba
+from matplotlib.figure import Figure
+from numpy.typing import NDArray
+
+from brainggm._utils._checks import check_count, check_probability
+from brainggm._utils._messages import listing
+from brainggm._utils._parcel_names import short_name
+from brainggm.exceptions import InputError
+from brainggm.extraction import (
+    PVALUES,
+    Parcellation,
+    atlas_table,
+    chosen_test,
+    describe_regions,
+    full_names,
+    is_cohort,
+    level_of,
+    look_up,
+    parcellation_of,
+    region_values,
+)
+from brainggm.plotting import _canvas
+from brainggm.plotting._brain_views import (
+    View,
+    glass_view,
+    labels_on_cortex,
+    slice_views,
+    surface_views,
+)
+from brainggm.plotting._canvas import DIVERGING, GREEN, GREY, INK, LITERAL, AxesLike, Size, plain
+from brainggm.plotting._designs import Wording
+from brainggm.plotting._regions import coordinates_of
+
+_WIDTH = 10.0
+_N_SLICES = 7
+_N_NUMBERED = 6
+_MOST_BARS = 25
+# Without their darkest ends, on which no outline would show.
+_WARM = ListedColormap(matplotlib.colormaps["YlOrRd"](np.linspace(0, 0.88, 256)))
+_SIGNED = ListedColormap(matplotlib.colormaps[DIVERGING](np.linspace(0.07, 0.93, 256)))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Painting:
+    """A value for some regions, the ones that are ``marked``, and the words around them."""
+
+    values: pd.Series
+    marked: pd.Series
+    colours: ScalarMappable
+    title: str
+    label: str
+    criterion: str | None
+    numbered: Sequence[Any] = ()
+    seed: Any = None
+
+
+@dataclass(frozen=True, eq=False)
+class Brain:
+    """What is known of where some regions lie. ``table`` has the atlas's row for each, by id."""
+
+    table: pd.DataFrame
+    parcellation: Any
+
+    @classmethod
+    def of(cls, atlas: Any, regions: Any) -> Brain:
+        """Look the regions up. A cohort may have had tables that are not of its atlas."""
+        known = atlas_table(atlas)
+        try:
+            table, parcellation = look_up(known, regions), parcellation_of(atlas)
+        except InputError:
+            if not is_cohort(atlas):
+                raise
+            table, parcellation = describe_regions(regions), None
+        return cls(table.set_axis(regions), parcellation)
+
+    @cached_property
+    def names(self) -> pd.Series:
+        """What to call each region."""
+        return pd.Series(
+            [plain(short_name(n), 44) for n in full_names(self.table)], self.table.index
+        )
+
+    @cached_property
+    def labels(self) -> pd.Series:
+        """Each region's number in the views."""
+        places = np.searchsorted(self.parcellation.regions, self.table["region"])
+        return pd.Series(places + 1, self.table.index)
+
+    @property
+    def coordinates(self) -> NDArray[np.float64] | None:
+        """MNI coordinates, if every region has them."""
+        return coordinates_of(self.table)
+
+    @property
+    def has_volume(self) -> bool:
+        """Whether slices can be cut."""
+        return isinstance(self.parcellation, Parcellation)
+
+    @cached_property
+    def surfaces(self) -> list[View]:
+        """The views of the cortex, which a volume has only in MNI space."""
+        if self.parcellation is None or (self.has_volume and self.coordinates is None):
+            return []
+        labels = labels_on_cortex(self.parcellation)
+        return [] if labels is None else surface_views(labels)
+
+    def seen_in(self, views: Sequence[View]) -> NDArray[Any]:
+        """Count each region's pixels, in a row per view."""
+        n_labels = len(self.parcellation.regions) + 1
+        counts = [np.bincount(view.labels.ravel(), minlength=n_labels) for view in views]
+        return np.reshape(counts, (-1, n_labels))[:, self.labels]
+
+    @cached_property
+    def hidden(self) -> NDArray[np.bool_]:
+        """Which regions the surfaces hardly show."""
+        return self.seen_in(self.surfaces).sum(axis=0) < 100
+
+    def slices(self, n_slices: int, worth: NDArray[Any]) -> list[View]:
+        """Cut where the regions of most worth lie, above all those that no surface shows."""
+        if not self.has_volume:
+            return []
+        by_label = np.zeros(len(self.parcellation.regions) + 1)
+        by_label[self.labels] = worth * np.where(self.hidden, 20, 1)
+        return slice_views(self.parcellation, self.coordinates is not None, n_slices, by_label)
+
+
+@dataclass(frozen=True)
+class Panel:
+    """A drawing that knows the room it needs."""
+
+    size: Size
+    draw: Callable[[Axes], None]
+
+
+def plot_region_map(
+    result: Any,
+    atlas: Any = None,
+    *,
+    column: str = "size",
+    label: str | None = None,
+    title: str | None = None,
+    target: str | None = None,
+    alpha: float | None = None,
+    ax: AxesLike | None = None,
+) -> Any:
+    """Show where the network changed: each region's size on the cortex and in slices.
+
+    Significant regions are outlined, and the leading ones are numbered and named. An atlas outside
+    MNI space gives only the slices, one of coordinates a glass brain, and any other a ranked
+    chart. Nothing is downloaded but a named atlas that the cache lacks.
+
+    Parameters
+    ----------
+    result : ChangeResult, CohortResult, pandas.DataFrame, pandas.Series or array-like
+        The outcome of a test across subjects or of a cohort run. Or any values: a table with the
+        column ``region``, a Series or a mapping by region id, or one per atlas region, in order.
+    atlas : str, path-like, image, Bunch, pandas.DataFrame or CohortResult, optional
+        As for :func:`brainggm.describe_regions`. A cohort run brings its own.
+    column : str, default="size"
+        Which column of ``by_region``, or of the table, to draw. P- and q-values are drawn as
+        their negative logarithm.
+    label, title : str, optional
+        The words at the colour bar and above the map. The defaults fit the test's design.
+    target : str, optional
+        Which target phase of a cohort; needed if there are several.
+    alpha : float, optional
+        The family-wise level for the outlines. The default is the test's; a table with a column
+        ``pvalue`` has outlines only if this is given.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes of the map. Three or more groups give an array, with a map for each group against
+        the reference group.
+
+    Examples
+    --------
+    >>> plot_region_map(brainggm.change_test(data, reference="rest", target="movie"), "shen268")
+    ... # doctest: +SKIP
+    """
+    return _shown(_map_panels(result, atlas, column, label, title, target, alpha), ax)
+
+
+def plot_region_partners(
+    result: Any,
+    atlas: Any = None,
+    *,
+    regions: int | Sequence[Any] = 3,
+    target: str | None = None,
+    alpha: float | None = None,
+    ax: AxesLike | None = None,
+) -> Any:
+    """Show whom the leading regions changed with: the change in each one's correlations.
+
+    The region itself is green. Red is a rise in its plain correlation with another region, blue a
+    fall, on one scale for all rows. Pairs that pass the false discovery rate are outlined. The
+    regions were chosen for their change, so their values err on the large side.
+
+    Parameters
+    ----------
+    result : ChangeResult or CohortResult
+        The outcome of a test across subjects or of a cohort run.
+    atlas : str, path-like, image, Bunch, pandas.DataFrame or CohortResult, optional
+        As for :func:`plot_region_map`.
+    regions : int or list, default=3
+        How many of the leading regions to draw, or a list of ids or names.
+    target : str, optional
+        Which target phase of a cohort; needed if there are several.
+    alpha : float, optional
+        The false discovery rate, over all pairs, for the outlines. The default is the test's level.
+    ax : matplotlib.axes.Axes or one per region, optional
+        Where to draw. A single one is divided. The default is a new figure.
+
+    Returns
+    -------
+    numpy.ndarray of matplotlib.axes.Axes
+        One per region, and with three or more groups per group and region.
+    """
+    return np.atleast_1d(_shown(_partner_panels(result, atlas, regions, target, alpha), ax))
+
+
+def region_map_figure(
+    result: Any,
+    atlas: Any = None,
+    *,
+    column: str = "size",
+    label: str | None = None,
+    title: str | None = None,
+    alpha: float | None = None,
+) -> Figure:
+    """Return :func:`plot_region_map` as a figure of its own, unknown to pyplot."""
+    return _figure(_map_panels(result, atlas, column, label, title, None, alpha))
+
+
+def region_partners_figure(
+    result: Any, atlas: Any = None, *, regions: int = 3, alpha: float | None = None
+) -> Figure:
+    """Return :func:`plot_region_partners` likewise."""
+    return _figure(_partner_panels(result, atlas, regions, None, alpha))
+
+
+def _figure(panels: list[Panel]) -> Figure:
+    figure = Figure(_size_of(panels), layout="constrained")
+    _shown(panels, figure.subplots(len(panels)))
+    return figure
+
+
+def _size_of(panels: list[Panel]) -> Size:
+    return panels[0].size[0], sum(panel.size[1] for panel in panels)
+
+
+def _shown(panels: list[Panel], ax: AxesLike | None) -> Any:
+    axes = _canvas.panels(ax, len(panels), _size_of(panels), columns=1)
+    for panel, place in zip(panels, axes, strict=True):
+        panel.draw(place)
+    return axes if len(axes) > 1 else axes[0]
+
+
+def _tests_and_atlas(
+    result: Any, atlas: Any, target: str | None, alpha: float | None
+) -> tuple[list[Any], Any]:
+    if alpha is not None:
+        check_probability("alpha", alpha)
+    test = chosen_test(result, target)
+    tests = list((getattr(test, "by_group", None) or {None: test}).values())
+    return tests, result if atlas is None and is_cohort(result) else atlas
+
+
+def _map_panels(
+    result: Any,
+    atlas: Any,
+    column: str,
+    label: str | None,
+    title: str | None,
+    target: str | None,
+    alpha: float | None,
+) -> list[Panel]:
+    tests, atlas = _tests_and_atlas(result, atlas, target, alpha)
+    tables = [region_values(test, column) for test in tests]
+    if column in PVALUES:
+        tables = [table.assign(value=-np.log10(table["value"].clip(1e-300))) for table in tables]
+    colours = _scale(pd.concat(tables)["value"], signed=column in ("difference", "lower", "upper"))
+    panels = []
+    for test, table in zip(tests, tables, strict=True):
+        is_test = hasattr(test, "by_region")
+        level = level_of(test) if alpha is None and is_test else alpha
+        marked = table["pvalue"] <= (level or -1)
+        heading, criterion = "", None
+        if level and table["pvalue"].notna().any():
+            criterion = f"family-wise p ≤ {level:.3g}"
+            heading = f"{marked.sum():,} of {table['pvalue'].count():,} regions at {criterion}"
+        if is_test:
+            heading = ": ".join(filter(None, [Wording(test).title, heading]))
+        painting = Painting(
+            values=table["value"],
+            marked=marked,
+            colours=colours,
+            title=heading if title is None else title,
+            label=_label(test, column) if label is None else label,
+            criterion=criterion,
+            numbered=_leading(test, level)[: min(_N_NUMBERED, marked.sum())]
+            if is_test and level
+            else (),
+        )
+        panels.append(_panel(Brain.of(atlas, table.index), painting, whole=True))
+    return panels
+
+
+def _leading(test: Any, level: float) -> pd.Index:
+    """Rank the regions as the summary does: by their evidence, or if most have it by size."""
+    table = region_values(test, "size").dropna()
+    found = table["pvalue"] <= level
+    if found.mean() > 1 / 2:
+        table = pd.concat([table[found].sort_values("value", ascending=False), table[~found]])
+    return table.index
+
+
+def _label(source: Any, column: str) -> str:
+    if column in PVALUES:
+        return f"-log10 {column}"
+    if not hasattr(source, "by_region"):
+        return (
+            column if isinstance(source, pd.DataFrame) else plain(getattr(source, "name", "") or "")
+        )
+    words = Wording(source)
+    return {
+        "size": f"Size of the {words.effect}",
+        "difference": words.quantity("average correlation"),
+    }.get(column, column)
+
+
+def _scale(values: pd.Series, signed: bool) -> ScalarMappable:
+    """Centre on zero if both signs are to be told apart, and else start there."""
+    values = values[np.isfinite(values)]
+    if values.empty:
+        raise InputError("There is nothing to draw: no region has a value.")
+    limit = values.abs().max() or 1.0
+    # A few values just below zero, as intersubject correlations have, are not worth half a scale.
+    if signed or values.min() < -0.2 * limit:
+        return ScalarMappable(Normalize(-limit, limit), _SIGNED)
+    return ScalarMappable(Normalize(min(values.min(), 0), limit), _WARM)
+
+
+def _partner_panels(
+    result: Any, atlas: Any, regions: Any, target: str | None, alpha: float | None
+) -> list[Panel]:
+    tests, atlas = _tests_and_atlas(result, atlas, target, alpha)
+    rows = []
+    for test in tests:
+        if not hasattr(test, "null_distribution"):
+            raise InputError(
+                "result must be the outcome of change_test, association_test or run_cohort; got "
+                f"{type(test).__name__}."
+            )
+        sizes = region_values(test, "size")
+        brain, pairs = Brain.of(atlas, sizes.index), test.correlations
+        for seed in _seeds(regions, _leading(test, level_of(test)), brain):
+            own = pairs[(pairs["region_i"] == seed) | (pairs["region_j"] == seed)]
+            partners = own["region_i"].where(own["region_i"] != seed, own["region_j"])
+            rows.append((test, brain, seed, own.set_axis(partners).reindex(sizes.index), sizes))
+    colours = _scale(pd.concat([own["difference"] for _, _, _, own, _ in rows]), signed=True)
+    panels = []
+    for test, brain, seed, own, sizes in rows:
+        words, level = Wording(test), alpha or level_of(test)
+        verdict = f"family-wise p = {_canvas.format_p(sizes.loc[seed, 'pvalue'])}"
+        painting = Painting(
+            values=own["difference"],
+            marked=own["qvalue"] <= level,
+            colours=colours,
+            title=f"{brain.names[seed]}: {words.title} ({verdict})",
+            label=words.quantity("correlation"),
+            criterion=f"FDR q ≤ {level:.3g}",
+            seed=seed,
+        )
+        panels.append(_panel(brain, painting, whole=False))
+    return panels
+
+
+def _seeds(regions: Any, leading: pd.Index, brain: Brain) -> list[Any]:
+    if isinstance(regions, Integral):
+        check_count("regions", regions)
+        seeds = list(leading[: int(regions)])
+    else:
+        own = brain.table.index
+        spellings = [*full_names(brain.table), *brain.table["name"], *own]
+        ids = dict(zip(map(short_name, spellings), [*own] * 3, strict=True))
+        wanted = [short_name(name) for name in ([regions] if isinstance(regions, str) else regions)]
+        if unknown := [name for name in wanted if name not in ids]:
+            raise InputError(
+                f"This result has no region {listing(unknown)}; it has {listing(brain.names)}."
+            )
+        seeds = [ids[name] for name in wanted]
+    if not seeds:
+        raise InputError("There is no region to draw.")
+    return seeds
+
+
+def _panel(brain: Brain, painting: Painting, whole: bool) -> Panel:
+    """Choose the drawing. One that is not ``whole`` keeps to a single row."""
+    worth = np.nan_to_num(painting.values.abs()) ** 2 * np.where(painting.marked, 10, 1)
+    worth = worth / (worth.max() or 1) + 1e-3 + 100 * (painting.values.index == painting.seed)
+    if whole or not brain.surfaces:
+        rows = [brain.surfaces, brain.slices(_N_SLICES, worth)]
+    else:
+        rows = [brain.surfaces + (brain.slices(3, worth) if brain.hidden.mean() > 0.05 else [])]
+    if rows := [row for row in rows if row]:
+        key = 0.45 if len(painting.numbered) else 0
+        height = 0.62 + key + sum(0.2 + 8.8 * _row_height(row) for row in rows)
+        return Panel((_WIDTH, height), partial(_draw_views, brain, painting, rows))
+    if brain.coordinates is not None:
+        return Panel((_WIDTH, 3.7 if whole else 3.2), partial(_draw_glass, brain, painting))
+    n_bars = min(painting.values.count(), _MOST_BARS if whole else 10)
+    return Panel((7.2, 1.3 + 0.2 * n_bars), partial(_draw_bars, brain, painting, n_bars))
+
+
+def _row_height(row: list[View]) -> float:
+    """Return the height at which the views fill a width of 1, unless they are too few."""
+    return min(0.97 / sum(view.aspect for view in row), 0.2)
+
+
+def _draw_views(brain: Brain, painting: Painting, rows: list[list[View]], ax: Axes) -> None:
+    colours = np.zeros((len(brain.parcellation.regions) + 1, 4))
+    marked = np.zeros(len(colours), bool)
+    colours[brain.labels] = painting.colours.to_rgba(painting.values.to_numpy())
+    marked[brain.labels] = painting.marked
+    if painting.seed is not None:
+        colours[brain.labels[painting.seed]] = to_rgba(GREEN)
+        marked[brain.labels[painting.seed]] = True
+    top, boxes = 0.0, []
+    for row in rows:
+        height = _row_height(row)
+        left = gap = (1 - height * sum(view.aspect for view in row)) / (len(row) + 1)
+        for view in row:
+            width = height * view.aspect
+            extent = left, left + width, top - height, top
+            ax.imshow(view.painted(colours, marked), origin="lower", extent=extent)
+            _caption(ax, left + width / 2, top - height - 0.004, view.caption)
+            boxes.append(np.array([[left, top - height], [width, height]]))
+            left += width + gap
+        top -= height + 0.03
+    views = [view for row in rows for view in row]
+    if brain.has_volume and views[-1].light is None:
+        corner, size = boxes[next(k for k, view in enumerate(views) if view.light is None)]
+        for x, side in ((0.06, "L"), (0.94, "R")):
+            _caption(ax, corner[0] + x * size[0], corner[1] + 0.95 * size[1], side)
+    seen = pd.DataFrame(brain.seen_in(views), columns=brain.labels.index)
+    for number, region in enumerate(painting.numbered, 1):
+        if seen[region].any():
+            best = int(seen[region].to_numpy().argmax())
+            corner, size = boxes[best]
+            _number(ax, corner + size * views[best].heart_of(brain.labels[region]), number)
+    ax.set(xlim=(0, 1), ylim=(top + 0.005, 0.003))
+    notes = ["Outlined: {}"]
+    if unseen := (painting.marked & ~seen.any()).sum():
+        notes.append(f"{unseen} of them in no view")
+    _frame(ax, brain, painting, ", ".join(notes))
+
+
+def _draw_glass(brain: Brain, painting: Painting, ax: Axes) -> None:
+    """Draw each side's regions from that side, and all from above."""
+    points, values = brain.table[["x", "y", "z"]].astype(float), painting.values
+    x, y, z = (points[axis] for axis in "xyz")
+    area = np.clip(9000 / len(values), 14, 90)
+    for caption, axis, sign, shift, across, up, shown in (
+        ("Left", 0, -1, -190, y, z, x <= 0),
+        ("From above", 2, 1, 0, x, y, x.notna()),
+        ("Right", 0, 1, 190, y, z, x >= 0),
+    ):
+        grey, (left, right, bottom, top) = glass_view(axis)
+        lift = 16 if axis == 2 else -6
+        extent = shift + sign * left, shift + sign * right, bottom + lift, top + lift
+        ax.imshow(grey, "gray", vmin=0, vmax=1, origin="lower", extent=extent)
+        _caption(ax, shift + sign * (left + right) / 2, -94, caption)
+        places = pd.DataFrame({"across": shift + sign * across, "up": up + lift})[shown]
+        order = values[shown].dropna().abs().sort_values().index
+        outlined = painting.marked[order].to_numpy()
+        dots: dict[str, Any] = {
+            "s": np.where(outlined, area, 0.6 * area),
+            "c": painting.colours.to_rgba(values[order].to_numpy()),
+            "edgecolors": np.where(outlined, INK, GREY),
+            "linewidths": np.where(outlined, 1.1, 0.2),
+        }
+        ax.scatter(places["across"][order], places["up"][order], **dots)
+        seed = places[places.index == painting.seed]
+        ax.scatter(seed["across"], seed["up"], 1.6 * area + 20, GREEN, edgecolors=INK)
+        for number, region in enumerate(painting.numbered, 1):
+            if axis == 0 and region in places.index:
+                _number(ax, places.loc[region] + 5, number)
+    ax.set(xlim=(-272, 272), ylim=(-106, 94))
+    _frame(ax, brain, painting, "Ringed: {}")
+
+
+def _draw_bars(brain: Brain, painting: Painting, n_bars: int, ax: Axes) -> None:
+    values = painting.values.dropna().sort_values(key=abs, ascending=False, kind="stable")
+    shown = values[:n_bars]
+    outlined = painting.marked[shown.index].to_numpy()
+    colours = painting.colours.to_rgba(shown.to_numpy())
+    edges: dict[str, Any] = {"edgecolor": np.where(outlined, INK, "none"), "linewidth": 1.2}
+    ax.barh(range(n_bars), shown, 0.72, color=colours, **edges)
+    ax.axvline(0, color=GREY, linewidth=0.8)
+    ax.set_yticks(range(n_bars), brain.names[shown.index].tolist(), fontsize=8, **LITERAL)
+    ax.set_ylim(n_bars - 0.4, -0.6)
+    notes = [f"the largest {n_bars} of {len(values):,}"] if n_bars < len(values) else []
+    notes += [f"outlined: {painting.criterion}"] if outlined.any() else []
+    label = painting.label.replace("\n", " ") + (f" ({'; '.join(notes)})" if notes else "")
+    ax.set_xlabel(label, fontsize=9, **LITERAL)
+    ax.set_ylabel("Region" if painting.seed is None else "With region", fontsize=9)
+    ax.set_title(painting.title, fontsize="medium", wrap=True, **LITERAL)
+    _canvas.open_frame(ax)
+
+
+def _caption(ax: Axes, x: float, y: float, words: str) -> None:
+    ax.text(x, y, words, color=GREY, size=8, ha="center", va="top")
+
+
+def _number(ax: Axes, point: Any, number: int) -> None:
+    disc = {"boxstyle": "circle,pad=0.12", "facecolor": "white", "edgecolor": "none", "alpha": 0.9}
+    x, y = point
+    ax.text(x, y, str(number), color=INK, size=6, ha="center", va="center_baseline", bbox=disc)
+
+
+def _frame(ax: Axes, brain: Brain, painting: Painting, marks: str) -> None:
+    """Add the title, the colour bar, and the key to the marks and the numbers."""
+    ax.set_axis_off()
+    ax.set_title(painting.title, fontsize="medium", **LITERAL)
+    bar = ax.figure.colorbar(painting.colours, cax=ax.inset_axes((1.015, 0.14, 0.012, 0.78)))
+    bar.set_label(
+        _canvas.folded(painting.label, 18 if painting.seed is not None else 30), size=9, **LITERAL
+    )
+    bar.ax.tick_params(labelsize=8)
+    bar.ax.locator_params(nbins=5)
+    style = {"xycoords": "axes fraction", "textcoords": "offset points", "va": "top", **LITERAL}
+    for place, region in enumerate(painting.numbered):
+        row, column = divmod(place, 3)
+        words = f"{place + 1}  {brain.names[region]}"
+        ax.annotate(words, (0.02 + column / 3, 0), (0, -4 - 12 * row), size=8.5, color=INK, **style)
+    key = ["Green: the region itself"] if painting.seed is not None else []
+    key += [marks.format(painting.criterion)] if painting.marked.any() else []
+    depth = 4 + 12 * -(-len(painting.numbered) // 3)
+    ax.annotate(". ".join(key), (0.02, 0), (0, -depth), size=8, color=GREY, **style)
