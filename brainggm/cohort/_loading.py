@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from brainggm.exceptions import InputError
 from brainggm.extraction import (
     AtlasLike,
     Recipe,
+    Run,
     atlas_regions,
     extract_run,
     frames_of_run,
@@ -26,7 +28,7 @@ from brainggm.extraction import (
     narrow,
     plausible_t_r,
 )
-from brainggm.io import RunSource, read_run
+from brainggm.io import History, RunSource, read_run
 from brainggm.series import RegionSeries, as_series, drop_dead_frames
 
 # In seconds. Far beyond any haemodynamic response; it is there to catch milliseconds.
@@ -80,18 +82,21 @@ def load_run(
     source: RunSource, preparation: Preparation, *, headers_only: bool = False
 ) -> RegionSeries:
     """Read one run, drop its unwanted frames and clean it. It is neither cut nor standardized."""
-    return load_whole(source, preparation, headers_only)[0]
+    return load_whole(source, preparation, headers_only).series
 
 
 def load_whole(
-    source: RunSource, preparation: Preparation, headers_only: bool
-) -> tuple[RegionSeries, range]:
-    """Return what ``load_run`` does, and the frames of the file that the run spans."""
+    source: RunSource,
+    preparation: Preparation,
+    headers_only: bool,
+    compared_with: Sequence[Path] = (),
+) -> Run:
+    """Return what ``load_run`` does, with the frames that it spans and its history."""
     source, preparation = _with_needed_confounds(source, preparation)
     source.check()
     t_r = source.t_r if preparation.t_r is None else preparation.t_r
     if source.kind == "nifti":
-        series = extract_run(
+        run = extract_run(
             source.path,
             preparation,
             mask=source.mask,
@@ -102,16 +107,16 @@ def load_whole(
             extent=source.extent,
             headers_only=headers_only,
         )
-        check_enough_frames([series], preparation)
-        first = (source.extent[0] if source.extent else 0) + preparation.dummy_scans
-        return series, range(first, first + len(series) + series.n_dropped)
+        check_enough_frames([run.series], preparation)
+        return run
     if source.mask is not None:
         warn(
             "mask_on_table",
             f"{source.path} is a table of region series, so the mask {source.mask} has no effect.",
         )
-    series, n_frames = read_run(
+    series, n_frames, history = read_run(
         source.path,
+        compared_with,
         orientation=preparation.orientation,
         n_regions=None if preparation.atlas is None else len(atlas_regions(preparation.atlas)),
         header=preparation.header,
@@ -119,7 +124,7 @@ def load_whole(
         variable=source.variable or preparation.variable,
         t_r=t_r,
     )
-    return _prepare(series, preparation, source, n_frames)
+    return _prepare(series, preparation, source, n_frames, history)
 
 
 def load_in_memory(
@@ -127,13 +132,13 @@ def load_in_memory(
 ) -> RegionSeries:
     """Clean a run that is an image or a matrix."""
     if isinstance(run, SpatialImage | Cifti2Image):
-        return extract_run(run, preparation, t_r=preparation.t_r, headers_only=headers_only)
+        return extract_run(run, preparation, t_r=preparation.t_r, headers_only=headers_only).series
     if preparation.orientation == "regions-by-time" and not isinstance(run, RegionSeries):
         run = np.transpose(run)
     series = as_series(run, name)
     n_frames = int(series.frames.max()) + 1
     series = drop_dead_frames(replace(series, t_r=preparation.t_r or series.t_r))
-    return _prepare(series, preparation, None, n_frames)[0]
+    return _prepare(series, preparation, None, n_frames, History()).series
 
 
 def _with_needed_confounds(
@@ -155,8 +160,12 @@ def _with_needed_confounds(
 
 
 def _prepare(
-    series: RegionSeries, preparation: Preparation, source: RunSource | None, n_frames: int
-) -> tuple[RegionSeries, range]:
+    series: RegionSeries,
+    preparation: Preparation,
+    source: RunSource | None,
+    n_frames: int,
+    history: History,
+) -> Run:
     """Clean region series whose dead frames are gone; before that they had ``n_frames``."""
     name = series.source or "The series"
     series = replace(series, source=name)
@@ -179,7 +188,7 @@ def _prepare(
     nuisance = gather_nuisance(confounds, preparation, n_frames, name, *files)
     series = nuisance.censor(narrow(series, window, n_frames))
     check_enough_frames([series], preparation)
-    return nuisance.remove_from(series, preparation), window
+    return Run(nuisance.remove_from(series, preparation), window, n_frames, history)
 
 
 def numbered_through(series: RegionSeries, n_frames: int) -> RegionSeries:

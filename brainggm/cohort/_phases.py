@@ -21,8 +21,8 @@ from brainggm.cohort._regions import RegionChoice
 from brainggm.cohort._runs import SubjectRuns, group_recordings, run_kind
 from brainggm.cohort._settings import CohortSettings
 from brainggm.exceptions import InputError
-from brainggm.extraction import Condition, cut, remove_evoked
-from brainggm.io import OF_A_WHOLE_RUN, RunSource, frames_before, read_events
+from brainggm.extraction import Condition, Run, cut, remove_evoked
+from brainggm.io import OF_A_WHOLE_RUN, RunSource, read_events
 from brainggm.series import RegionSeries, join_runs, lend_ids, match_phases, stack_runs, zscore_runs
 
 _USUAL_DELAY = 4.0  # In seconds, at the least.
@@ -59,7 +59,7 @@ class PhaseLoader:
     settings: CohortSettings
     reference: str | None = None
     _loaded: dict[str, list[tuple[Any, RegionSeries]]] = field(default_factory=dict, init=False)
-    _wholes: dict[Any, tuple[RegionSeries, range]] = field(default_factory=dict, init=False)
+    _wholes: dict[Any, Run] = field(default_factory=dict, init=False)
     _of_reference: list[tuple[Any, RegionSeries]] = field(default_factory=list, init=False)
 
     def load(
@@ -93,7 +93,7 @@ class PhaseLoader:
 
     def _scaled(self, run: RunSource, piece: RegionSeries) -> RegionSeries:
         """Put a piece on the scale of its whole run, which its other phases share."""
-        whole, _ = self._wholes[run.uncut(), False]
+        whole = self._wholes[run.uncut(), False].series
         finite = np.isfinite(whole.data[:, whole.usable]).all(axis=1)
         rows = np.searchsorted(whole.frames[finite], piece.frames)
         return replace(piece, data=zscore_runs(whole[finite])[rows])
@@ -126,7 +126,9 @@ class PhaseLoader:
                 name = phase if len(groups) == 1 else f"{phase}, run {number}"
                 found.append((run, load_in_memory(run, name, self.settings, headers_only)))
             elif not run.is_cut or run.problem:
-                found.append((run, load_whole(run, self.settings, headers_only)[0]))
+                found.append(
+                    (run, load_whole(run, self.settings, headers_only, self._rivals(phase)).series)
+                )
             else:
                 try:
                     found.append((run, self._cut(pieces, phase, headers_only)))
@@ -158,10 +160,10 @@ class PhaseLoader:
             )
         if (run, headers_only) not in self._wholes:
             self._wholes[run, headers_only] = self._load_to_cut(run, headers_only)
-        whole, window = self._wholes[run, headers_only]
+        whole = self._wholes[run, headers_only]
         stretches = []
         for piece, conditions in _joined_conditions(pieces).items():
-            wanted = _wanted(piece, window)
+            wanted = _wanted(piece, whole.window)
             if piece.events is None:
                 stretches.append(wanted)
                 continue
@@ -169,18 +171,23 @@ class PhaseLoader:
             events = read_events(piece.events, self.settings.events_column)
             shift = origin * t_r + (self.settings.event_delay or 0)
             gap = self.settings.event_gap
-            blocks = events.frames(events.parts(conditions), t_r, gap, shift, window.stop)
+            blocks = events.frames(events.parts(conditions), t_r, gap, shift, whole.window.stop)
             stretches += [_common(block, wanted) for block in blocks]
-        return cut(whole, stretches, phase)
+        return cut(whole.series, stretches, phase)
 
-    def _load_to_cut(self, run: RunSource, headers_only: bool) -> tuple[RegionSeries, range]:
-        whole, window = load_whole(run, self.settings, headers_only)
-        whole = numbered_through(whole, window.stop)
+    def _load_to_cut(self, run: RunSource, headers_only: bool) -> Run:
+        whole = load_whole(run, self.settings, headers_only)
+        series = numbered_through(whole.series, whole.n_frames)
         if self.settings.regress_evoked and (conditions := self._conditions(run, whole)):
-            whole = remove_evoked(whole, conditions, _clock(run, whole)[0], self.settings)
-        return whole, window
+            series = remove_evoked(series, conditions, _clock(run, whole)[0], self.settings)
+        return whole._replace(series=series)
 
-    def _conditions(self, run: RunSource, whole: RegionSeries) -> list[Condition]:
+    def _rivals(self, phase: str) -> list[Path]:
+        """List the files of the phases that one is compared with."""
+        others = [p for p in self.runs if p != phase and self.reference in (p, phase)]
+        return [run.path for p in others for run in self.runs[p] if isinstance(run, RunSource)]
+
+    def _conditions(self, run: RunSource, whole: Run) -> list[Condition]:
         """Time all that happened in a run, compared or not. What a phase joins is one condition."""
         asked: dict[Path, list[list[str]]] = {}
         for listed in self.runs.values():
@@ -249,20 +256,26 @@ def _wanted(piece: RunSource, window: range) -> range:
     return _common(range(window.stop)[piece.start : piece.stop], window)
 
 
-def _clock(run: RunSource, whole: RegionSeries) -> tuple[float, int]:
+def _clock(run: RunSource, whole: Run) -> tuple[float, int]:
     """Return the TR, and the frame from which onsets count: the first that was acquired."""
-    if whole.runs[0] != whole.runs[-1]:
+    series = whole.series
+    if series.runs[0] != series.runs[-1]:
         raise InputError(
             f"{run.path} holds several runs, and events belong to one. Give each run its own "
             "file, or a row with its own start, stop and run."
         )
-    if whole.t_r is None:
+    if series.t_r is None:
+        cause = (
+            "its sidecar has VolumeTiming in place of one"
+            if whole.history.uneven
+            else "nothing gives it"
+        )
         raise InputError(
-            f"{run.path}: events need the repetition time (TR), and nothing gives it. Give "
+            f"{run.path}: events need the repetition time (TR), and {cause}. Give "
             f"{option('t_r')} in seconds, or a manifest's t_r column."
         )
     origin = run.extent[0] if run.extent else 0
-    return whole.t_r, origin - (frames_before(run.path) if run.kind == "table" else 0)
+    return series.t_r, origin + whole.history.first_acquired(str(run.path), whole.n_frames)
 
 
 def _common(first: range, second: range) -> range:

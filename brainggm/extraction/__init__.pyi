@@ -12,6 +12,7 @@ from ._confounds import ConfoundsLike as ConfoundsLike, gather_nuisance as gathe
 from ._evoked import Condition as Condition, remove_evoked as remove_evoked
 from ._extract import (
     Recipe as Recipe,
+    Run as Run,
     extract_run as extract_run,
     extract_timeseries as extract_timeseries,
 )

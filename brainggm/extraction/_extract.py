@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from numbers import Real
 from pathlib import Path
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,9 +19,9 @@ from brainggm.extraction._cleaning import Filtering
 from brainggm.extraction._confounds import ConfoundsLike, Denoising, frames_to_keep, gather_nuisance
 from brainggm.extraction._frames import Extent, frames_of_run, narrow
 from brainggm.extraction._means import open_run, region_means
-from brainggm.extraction._metadata import find_t_r
+from brainggm.extraction._metadata import find_t_r, image_history
 from brainggm.extraction._volumes import ImageLike
-from brainggm.io import filter_cutoffs, read_metadata
+from brainggm.io import History
 from brainggm.series import RegionSeries, drop_frames, frozen_frames
 
 
@@ -45,6 +45,15 @@ class Recipe(Denoising, Filtering):
             raise InputError(
                 f"{option('min_coverage')} must be a share from 0 to 1; got {self.min_coverage!r}."
             )
+
+
+class Run(NamedTuple):
+    """A cleaned run, the frames that it spans of its file's ``n_frames``, and its history."""
+
+    series: RegionSeries
+    window: range
+    n_frames: int
+    history: History
 
 
 def extract_timeseries(
@@ -99,6 +108,8 @@ def extract_timeseries(
     RegionSeries
         One column per label of the atlas, in rising order. Censored frames, blank frames and
         stretches of identical frames are dropped with a warning, and have no effect on the rest.
+        An image that XCP-D, HALFpipe or C-PAC has denoised gets the frame numbers, filter,
+        regressors and motion that the files beside it record, as its tables do.
 
     Examples
     --------
@@ -116,7 +127,7 @@ def extract_timeseries(
     recipe._check()
     return extract_run(
         img, recipe, mask=mask, t_r=t_r, confounds=confounds, sample_mask=sample_mask
-    )
+    ).series
 
 
 def extract_run(
@@ -131,18 +142,21 @@ def extract_run(
     motion: Path | None = None,
     extent: Extent | None = None,
     headers_only: bool = False,
-) -> RegionSeries:
+) -> Run:
     """Extract and clean one run, checking all that can be checked before the long read.
 
-    With ``headers_only`` that read is left out, and the series holds zeros.
+    With ``headers_only`` that read is left out, and noise stands in for the means, so that every
+    later step can be tried.
     """
     run = open_run(img)
-    timing = find_t_r(run, t_r)
+    recorded = image_history(run)
+    timing, history = find_t_r(run, t_r, recorded), recorded or History()
     recipe._check_t_r(timing.seconds, run.name, timing.reason)
-    window = frames_of_run(extent, recipe.dummy_scans, len(run), run.name)
-    nuisance = gather_nuisance(confounds, recipe, len(run), run.name, censor, motion)
-    nuisance = nuisance.censoring(frames_to_keep(sample_mask, len(run), run.name))
-    keep = nuisance.keep & np.isin(np.arange(len(run)), window)
+    frames, n_frames = history.frames(len(run), run.name)
+    window = frames_of_run(extent, recipe.dummy_scans, n_frames, run.name)
+    nuisance = gather_nuisance(confounds, recipe, n_frames, run.name, censor, motion)
+    nuisance = nuisance.censoring(frames_to_keep(sample_mask, n_frames, run.name))
+    keep = nuisance.keep[frames] & np.isin(frames, window)
     if not keep.any():
         raise InputError(
             f"{run.name}: all {len(window)} frames are censored, leaving 0. Censor less, or leave "
@@ -150,27 +164,18 @@ def extract_run(
         )
     if headers_only:
         regions = atlas_regions(recipe._image_atlas)
-        means, coverage = np.zeros((len(run), len(regions))), np.ones(len(regions))
+        # Seeded by the name, since phases of identical data are refused.
+        rng = np.random.default_rng(list(run.name.encode()) if run.path else id(img))
+        means, coverage = rng.normal(size=(len(run), len(regions))), np.ones(len(regions))
     else:
         means, regions, coverage = region_means(run, recipe._image_atlas, mask, keep)
     series = RegionSeries(means, regions, t_r=timing.seconds, coverage=coverage, source=run.name)
-    series = nuisance.censor(narrow(_with_earlier_filter(series, run.path), window, len(run)))
-    if headers_only:
-        return series
+    series = nuisance.censor(narrow(history.apply(series), window, n_frames))
     blank = np.asarray(np.isnan(series.data).all(axis=1))
     series = drop_frames(series, blank, "zero or missing in every region")
     series = drop_frames(series, frozen_frames(series), "part of a stretch of identical frames")
     _blank_uncovered(series, coverage, recipe.min_coverage)
-    return nuisance.remove_from(series, recipe)
-
-
-def _with_earlier_filter(series: RegionSeries, image: Path | None) -> RegionSeries:
-    """Note the filter of a pipeline that has denoised the image, if its sidecar gives one."""
-    try:
-        high_pass, low_pass = filter_cutoffs(read_metadata(image) if image else {})
-    except InputError:  # The search for the TR warns of a sidecar that cannot be read.
-        return series
-    return replace(series, high_pass=high_pass, low_pass=low_pass)
+    return Run(nuisance.remove_from(series, recipe), window, n_frames, history)
 
 
 def _blank_uncovered(series: RegionSeries, coverage: np.ndarray, min_coverage: float) -> None:

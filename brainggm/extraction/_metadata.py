@@ -11,7 +11,7 @@ from brainggm._utils._messages import option, warn
 from brainggm.exceptions import InputError
 from brainggm.extraction._surfaces import SurfaceRun
 from brainggm.extraction._volumes import Volumes
-from brainggm.io import PLAUSIBLE_T_R, read_sidecar
+from brainggm.io import PLAUSIBLE_T_R, History, read_history, read_sidecar
 
 _SECONDS_PER_UNIT = {"sec": 1.0, "msec": 1e-3, "usec": 1e-6, "unknown": 1.0}
 
@@ -58,11 +58,13 @@ def given_t_r(t_r: float, name: str) -> RepetitionTime:
     return found
 
 
-def find_t_r(run: Volumes | SurfaceRun, t_r: float | None) -> RepetitionTime:
+def find_t_r(
+    run: Volumes | SurfaceRun, t_r: float | None, history: History | None
+) -> RepetitionTime:
     """Take the TR from the caller, else from the sidecar, else from the header."""
     if t_r is not None:
         return given_t_r(t_r, run.name)
-    header, sidecar = _header_t_r(run), _sidecar_t_r(run.path)
+    header, sidecar = _header_t_r(run), _sidecar_t_r(history)
     if sidecar is None:
         return header
     if (
@@ -97,15 +99,24 @@ def _header_t_r(run: Volumes | SurfaceRun) -> RepetitionTime:
     return plausible_t_r(float(f"{step * _SECONDS_PER_UNIT[unit]:.7g}"), "its header")
 
 
-def _sidecar_t_r(image: Path | None) -> RepetitionTime | None:
+def image_history(run: Volumes | SurfaceRun) -> History | None:
+    """Return what a pipeline has recorded about an image, or None if its sidecar is damaged."""
+    if run.path is None:
+        return History()
     try:
-        fields = read_sidecar(image) if image else {}
+        read_sidecar(run.path)
     except InputError as error:
         warn("t_r_unknown", f"{error} Until then the TR is taken as unknown.")
-        return RepetitionTime(None, "its sidecar cannot be read")
-    if "RepetitionTime" not in fields:
         return None
-    return plausible_t_r(fields["RepetitionTime"], "its sidecar")
+    return read_history(run.path)
+
+
+def _sidecar_t_r(history: History | None) -> RepetitionTime | None:
+    if history is None:
+        return RepetitionTime(None, "its sidecar cannot be read")
+    if history.uneven:
+        return RepetitionTime(None, "its sidecar has VolumeTiming in place of one")
+    return None if history.stated_t_r is None else plausible_t_r(history.stated_t_r, "its sidecar")
 
 
 def check_space(run: Volumes, atlas_path: Path | None, is_shen: bool) -> None:

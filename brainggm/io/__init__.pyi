@@ -4,19 +4,20 @@ from ._base._text_tables import (
     read_records as read_records,
     read_text_table as read_text_table,
 )
+from ._formats._history import History as History
 from ._formats._reading import (
     read_confounds as read_confounds,
-    read_metadata as read_metadata,
+    read_history as read_history,
     read_run as read_run,
     read_timeseries as read_timeseries,
 )
-from ._formats._sidecars import PLAUSIBLE_T_R as PLAUSIBLE_T_R, filter_cutoffs as filter_cutoffs
+from ._formats._sidecars import PLAUSIBLE_T_R as PLAUSIBLE_T_R
 from ._studies._censor import (
     read_censor as read_censor,
     refuse_censor_as_confounds as refuse_censor_as_confounds,
 )
 from ._studies._discovery import discover as discover, sources_table as sources_table
-from ._studies._events import frames_before as frames_before, read_events as read_events
+from ._studies._events import read_events as read_events
 from ._studies._phases import choose_phases as choose_phases
 from ._studies._sources import (
     OF_A_WHOLE_RUN as OF_A_WHOLE_RUN,

@@ -14,7 +14,7 @@ from ._headings import (
     region_ids as region_ids,
 )
 from ._joining import join_runs as join_runs, stack_runs as stack_runs
-from ._region_series import RegionSeries as RegionSeries
+from ._region_series import FILTER_KINDS as FILTER_KINDS, RegionSeries as RegionSeries
 from ._scaling import (
     check_finite as check_finite,
     constant_regions as constant_regions,

@@ -1,14 +1,15 @@
 """The change test's level on real runs that are cut by events which never happened.
 
-Each draw takes 12 regions of 12 subjects, and of each subject stretches that start at random, so
-that no condition differs from another. They go through manifests and events files, as a user's
-would. The cells named evoked add a simulated response, and are tested with and without its removal.
+A subject's stretches start at random, so that no condition differs from another, and go through
+manifests and events files as a user's would. Each draw takes 12 regions of 12 subjects, each in one
+of its versions. The cells named evoked add a simulated response, and are tested with and without
+its removal.
 """
 
 import tempfile
 import warnings
 from collections.abc import Sequence
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,7 +18,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import gammainc
 
-from brainggm import change_test
+from brainggm import RegionSeries, change_test
 from brainggm.cohort import make_settings
 from brainggm.cohort._phases import PhaseLoader
 from brainggm.cohort._runs import find_runs
@@ -29,6 +30,8 @@ Floats = NDArray[np.float64]
 Event = tuple[float, float, str]
 
 N_DRAWS, N_SUBJECTS, N_REGIONS, T_R, DELAY = 400, 12, 12, 2.0, 4.0
+# Draws share this many versions of subjects, since loading costs more than testing.
+N_VERSIONS = 240
 
 
 class Design(NamedTuple):
@@ -76,7 +79,8 @@ def rest_runs() -> list[list[Floats]]:
 
 def response(events: Sequence[Event], n_frames: int, maps: Floats, rng: Any) -> Floats:
     """Simulate a subject's response, with a gain and a delay of its own in every region."""
-    times = np.arange(n_frames)[:, None] * T_R - rng.uniform(-1, 1) - rng.uniform(-1, 1, N_REGIONS)
+    delays = rng.uniform(-1, 1) + rng.uniform(-1, 1, maps.shape[1])
+    times = np.arange(n_frames)[:, None] * T_R - delays
     gains = maps * rng.uniform(0.5, 1.5) * rng.uniform(0.5, 1.5, maps.shape)
 
     def step(since: float) -> Floats:
@@ -86,51 +90,68 @@ def response(events: Sequence[Event], n_frames: int, maps: Floats, rng: Any) -> 
     return sum(gains["ab".index(name)] * (step(at) - step(at + long)) for at, long, name in events)
 
 
-def write_cohort(design: Design, evoked: bool, folder: Path, rng: Any) -> pd.DataFrame:
-    """Write a draw's runs and events, and return their manifest."""
-    people = rest_runs() if design.rest else forrest()
-    regions = rng.choice(people[0][0].shape[1], N_REGIONS, replace=False)
+def people_of(cell: str) -> list[list[Floats]]:
+    """Return each subject's runs."""
+    return rest_runs() if DESIGNS[cell].rest else forrest()
+
+
+@lru_cache(N_VERSIONS)
+def version(study: Study, cell: str, subject: int, number: int) -> list[dict[str, RegionSeries]]:
+    """Cut a subject's runs anew, and load the phases without and with the response removed."""
+    design, rng = DESIGNS[cell], study.rng(cell, number, 1, subject)
+    stretches = [
+        run[start : start + design.n_frames, ::2]
+        for run in people_of(cell)[subject]
+        for first in [rng.integers(min(design.n_frames, len(run) - design.n_frames + 1))]
+        for start in range(first, len(run) - design.n_frames + 1, design.n_frames)
+    ]
+    runs = [stretches[k] for k in rng.choice(len(stretches), design.n_runs, replace=False)]
+    if not cell.startswith("evoked"):
+        return [load(runs, design, regress_evoked=False)]
     # In standard deviations of the run. Each condition drives the regions in its own way.
-    maps = rng.normal(0, 2, (2, N_REGIONS))
-    events, rows = folder / "events.tsv", []
-    table = pd.DataFrame(design.events, columns=["onset", "duration", "trial_type"])
-    table.to_csv(events, sep="\t", index=False)
-    for subject in rng.choice(len(people), N_SUBJECTS, replace=False):
-        stretches = [
-            run[start : start + design.n_frames, regions]
-            for run in people[subject]
-            for first in [rng.integers(min(design.n_frames, len(run) - design.n_frames + 1))]
-            for start in range(first, len(run) - design.n_frames + 1, design.n_frames)
-        ]
-        for number, place in enumerate(rng.choice(len(stretches), design.n_runs, replace=False)):
-            run, path = stretches[place], folder / f"{subject}_{number}.npy"
-            if evoked:
-                run = run + run.std(axis=0) * response(design.events, len(run), maps, rng)
-            np.save(path, run)
-            rows += [(subject, phase, number, path, events, T_R) for phase in design.phases]
-    return pd.DataFrame(rows, columns=["subject", "phase", "run", "path", "events", "t_r"])
+    maps = study.rng(cell, 0, 2).normal(0, 2, (2, runs[0].shape[1]))
+    runs = [run + run.std(axis=0) * response(design.events, len(run), maps, rng) for run in runs]
+    return [load(runs, design, regress_evoked=on) for on in (False, True)]
 
 
-def pvalue(manifest: pd.DataFrame, design: Design, regress_evoked: bool, rng: Any) -> float:
-    """Load the phases as a cohort run does, and test them."""
+def load(runs: Sequence[Floats], design: Design, regress_evoked: bool) -> dict[str, RegionSeries]:
+    """Write a subject's files, and read what a cohort run would give to the change test."""
     reference, target = design.phases
     options = {"event_delay": DELAY, "event_gap": design.event_gap}
     options |= {"regress_evoked": regress_evoked, "orientation": "time-by-regions"}
-    settings, data = make_settings(options, reference=reference, target=target), {}
-    for subject, runs in find_runs(manifest, settings).items():
-        loader = PhaseLoader(runs, settings, reference)
-        data[subject] = {phase: loader.load(phase) for phase in design.phases}
-        data[subject] |= loader.by_recording()
-    return change_test(data, reference=reference, target=target, n_resamples=199, rng=rng).pvalue
+    settings = make_settings(options, reference=reference, target=target)
+    with tempfile.TemporaryDirectory() as folder:
+        events, rows = Path(folder, "events.tsv"), []
+        table = pd.DataFrame(design.events, columns=["onset", "duration", "trial_type"])
+        table.to_csv(events, sep="\t", index=False)
+        for number, run in enumerate(runs):
+            np.save(path := Path(folder, f"{number}.npy"), run)
+            rows += [("1", phase, number, path, events, T_R) for phase in design.phases]
+        manifest = pd.DataFrame(rows, columns=["subject", "phase", "run", "path", "events", "t_r"])
+        loader = PhaseLoader(find_runs(manifest, settings)["1"], settings, reference)
+        return {phase: loader.load(phase) for phase in design.phases} | loader.by_recording()
 
 
 def draw(study: Study, cell: str, number: int) -> list[float]:
     """Return the p-value as it is, and where a response was added also after its removal."""
-    rng, evoked = study.rng(cell, number), cell.startswith("evoked")
-    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
+    rng, n_people = study.rng(cell, number), len(people_of(cell))
+    reference, target = DESIGNS[cell].phases
+    with warnings.catch_warnings():
         warnings.simplefilter("ignore", BrainGGMWarning)
-        manifest = write_cohort(DESIGNS[cell], evoked, Path(folder), rng)
-        return [pvalue(manifest, DESIGNS[cell], on, rng) for on in [False, True][: 1 + evoked]]
+        subjects = [
+            version(study, cell, subject, rng.integers(N_VERSIONS // n_people))
+            for subject in rng.choice(n_people, N_SUBJECTS, replace=False)
+        ]
+        regions = rng.choice(subjects[0][0][reference].shape[1], N_REGIONS, replace=False)
+        cohorts = (
+            {
+                f"{k}": {name: series._take_regions(regions) for name, series in phases.items()}
+                for k, phases in enumerate(alike)
+            }
+            for alike in zip(*subjects, strict=True)
+        )
+        test = partial(change_test, reference=reference, target=target, n_resamples=199, rng=rng)
+        return [test(cohort, n_jobs=1).pvalue for cohort in cohorts]
 
 
 def main(argv: Sequence[str] | None = None) -> None:

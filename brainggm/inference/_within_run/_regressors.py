@@ -35,7 +35,8 @@ def known_regressors(series: RegionSeries, per_run: float | None) -> float | Non
     lengths = _recording_lengths(series)
     if per_run is None:
         fewest = _FEWEST_CONFOUNDS * len(lengths)
-        return series.n_regressors if series.n_regressors >= fewest else None
+        known = series.regressors_known or series.n_regressors >= fewest
+        return series.n_regressors if known else None
     if isinstance(per_run, bool) or not isinstance(per_run, Real) or not per_run >= 0:
         raise InputError(f"n_regressors must be a count from 0, or None; got {per_run!r}.")
     if per_run >= min(lengths):

@@ -48,9 +48,14 @@ def run_prefix(path: Path) -> str:
 
 def files_of_run(path: Path, ending: str) -> list[Path]:
     """List the files beside a derivative that come from the same run and end as given."""
-    prefix = run_prefix(path)
-    beside = (path.with_name(name) for name in _names_in(path.parent, ending, prefix))
-    return [other for other in beside if run_prefix(other) == prefix]
+    first, run = path.name.partition("_")[0], _run_of(path)
+    names = _names_in(path.parent, ending, first if first.startswith("sub-") else "")
+    return [other for other in map(path.with_name, names) if _run_of(other) == run]
+
+
+def _run_of(path: Path) -> set[str]:
+    """Name a run whatever the order of its entities, and the zeros before its number."""
+    return {re.sub(r"^run-0+(?=\d)", "run-", part) for part in run_prefix(path).split("_")}
 
 
 def sidecar_files(path: Path) -> list[Path]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -14,10 +15,12 @@ from brainggm.exceptions import InputError
 from brainggm.io._base._bids import extension_of, sidecar_files
 from brainggm.io._base._opening import require_file
 from brainggm.io._base._text_tables import check_distinct
+from brainggm.io._formats._history import History
+from brainggm.io._formats._producers._conn import lighter_frames
 from brainggm.io._formats._producers._registry import find_producer, read_grid
-from brainggm.io._formats._sidecars import plausible_t_r, repetition_time, with_metadata
+from brainggm.io._formats._sidecars import plausible_t_r
 from brainggm.io._formats._table_file import TableFile
-from brainggm.series import RegionSeries, drop_dead_frames
+from brainggm.series import RegionSeries, drop_dead_frames, drop_frames
 
 _IMAGE_EXTENSIONS = (".nii", ".hdr", ".img", ".mgz", ".mgh", ".brik", ".head")
 
@@ -98,8 +101,13 @@ def read_timeseries(
 
 # Infinite values are read as they are; the analyses refuse them, with their place.
 @np.errstate(invalid="ignore", over="ignore")
-def read_run(path: str | os.PathLike[str], **options: Any) -> tuple[RegionSeries, int]:
-    """Return what ``read_timeseries`` does, and the run's length before frames were dropped."""
+def read_run(
+    path: str | os.PathLike[str], compared_with: Iterable[Path] = (), **options: Any
+) -> tuple[RegionSeries, int, History]:
+    """Return what ``read_timeseries`` does, the frames before any were dropped, and the history.
+
+    ``compared_with`` are the files of other phases, to which some frames may rather belong.
+    """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path must name one file; got {type(path).__name__}.")
     path = Path(path).expanduser()
@@ -116,18 +124,30 @@ def read_run(path: str | os.PathLike[str], **options: Any) -> tuple[RegionSeries
             "a .dlabel.nii atlas, or parcellate it first."
         )
     producer = find_producer(file)
-    metadata, series = producer.metadata(file), producer.read(file)
+    history, series = producer.history(file), producer.read(file)
     if not series.usable.any():
         raise InputError(f"{path} holds only missing values. Check the step that wrote it.")
-    t_r = (
-        plausible_t_r(file.t_r, f"t_r for {path}") if file.t_r else repetition_time(metadata, path)
-    )
+    others = [TableFile(other) for other in compared_with if other != path]
+    if others and (lighter := lighter_frames(file, others)) is not None:
+        series = drop_frames(series, lighter, "weighted more in the condition it is compared with")
+    series = history.apply(series)
     n_frames = len(series) + series.n_dropped
     # The regressors were removed from the frames that are left, so dropping keeps their count.
-    live = replace(
-        drop_dead_frames(series), t_r=t_r or series.t_r, n_regressors=series.n_regressors
+    live = replace(drop_dead_frames(series), n_regressors=series.n_regressors)
+    n_dropped = live.n_dropped + (history.n_scrubbed or 0)
+    return (
+        replace(live, t_r=_t_r(file, history, series.t_r), n_dropped=n_dropped),
+        n_frames,
+        history,
     )
-    return with_metadata(live, metadata), n_frames
+
+
+def _t_r(file: TableFile, history: History, in_file: float | None) -> float | None:
+    """Take the TR from the caller, else from the sidecar, else from the file itself."""
+    t_r = plausible_t_r(file.t_r, f"t_r for {file.path}") if file.t_r else history.t_r(file.path)
+    if t_r or in_file is None or history.uneven:
+        return t_r
+    return plausible_t_r(in_file, f"The time step of {file.path}")
 
 
 def is_image(path: Path) -> bool:
@@ -136,18 +156,18 @@ def is_image(path: Path) -> bool:
 
 
 def companion_files(path: Path) -> list[Path]:
-    """List the files beside a table that affect how it is read."""
+    """List the files beside a run that affect how it is read."""
     file = TableFile(path)
     try:
         return [*sidecar_files(path), *find_producer(file).companions(file)]
-    except InputError:  # A file is damaged, which reading the table will report.
+    except InputError:  # A file is damaged, which reading the run will report.
         return sidecar_files(path)
 
 
-def read_metadata(path: Path) -> dict[str, Any]:
-    """Merge the sidecars of a table."""
+def read_history(path: Path) -> History:
+    """Read what a pipeline has recorded about a run, which may be a table or an image."""
     file = TableFile(path)
-    return find_producer(file).metadata(file)
+    return find_producer(file).history(file)
 
 
 def read_confounds(path: str | os.PathLike[str]) -> pd.DataFrame:

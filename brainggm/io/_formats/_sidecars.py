@@ -1,9 +1,7 @@
-"""What a sidecar says about timing, filters and regressors, under the keys that we write."""
+"""Taking values from a JSON sidecar, whatever has been put there."""
 
-import re
 from dataclasses import replace
 from numbers import Real
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,14 +11,6 @@ from brainggm._utils._messages import warn
 from brainggm.series import RegionSeries
 
 PLAUSIBLE_T_R = (0.02, 30.0)  # In seconds.
-
-
-def repetition_time(metadata: dict[str, Any], path: Path) -> float | None:
-    """Return the TR in seconds that a sidecar gives, if a scanner could have used it."""
-    t_r = metadata.get("RepetitionTime")
-    if t_r is None and (frequency := positive(metadata.get("SamplingFrequency"))):
-        t_r = 1 / frequency
-    return None if t_r is None else plausible_t_r(t_r, f"The TR in the sidecar of {path}")
 
 
 def plausible_t_r(t_r: Any, origin: str) -> float | None:
@@ -34,51 +24,6 @@ def plausible_t_r(t_r: Any, origin: str) -> float | None:
         "TR is taken as unknown.",
     )
     return None
-
-
-def filter_cutoffs(metadata: dict[str, Any]) -> tuple[float | None, float | None]:
-    """Return the high-pass and low-pass cut-offs in Hz; of several, the narrowest band."""
-    cutoffs = {"high": [metadata.get("HighPass")], "low": [metadata.get("LowPass")]}
-    # BIDS leaves the names in SoftwareFilters open: either the key or the filter names the side.
-    for name, settings in nested(metadata, "SoftwareFilters").items():
-        for key, value in nested(settings).items():
-            side = re.search(r"(high|low).?pass", f"{key} {name}".lower())
-            if side and re.search(r"\(hz\)$|cut.?off( ?frequency)?$", key.lower()):
-                cutoffs[side[1]].append(value)
-    high, low = (filter(None, map(positive, values)) for values in cutoffs.values())
-    return max(high, default=None), min(low, default=None)
-
-
-def with_metadata(series: RegionSeries, metadata: dict[str, Any]) -> RegionSeries:
-    """Add what a sidecar says about filtering, regression and scrubbing."""
-    if scrubbed := int(positive(metadata.get("NumberOfVolumesDiscardedByMotionScrubbing")) or 0):
-        warn(
-            "scrubbed_unknown",
-            f"{series.source}: {scrubbed} frames were scrubbed before it was written, and "
-            "nothing says which, so lags across those gaps are too short.",
-        )
-    high_pass, low_pass = filter_cutoffs(metadata)
-    return replace(
-        series,
-        high_pass=series.high_pass or high_pass,
-        low_pass=series.low_pass or low_pass,
-        n_regressors=positive(metadata.get("NumberOfRegressors")) or series.n_regressors,
-        n_dropped=series.n_dropped + scrubbed,
-    )
-
-
-def with_motion(series: RegionSeries, motion: Any, origin: str) -> RegionSeries:
-    """Add a framewise displacement that has an entry for each frame, the dropped ones too."""
-    if motion is None:
-        return series
-    if len(motion) != len(series) + series.n_dropped:
-        warn(
-            "motion_length",
-            f"{series.source} has {len(series) + series.n_dropped} frames and {origin} has "
-            f"{len(motion)}, so its motion is taken as unknown.",
-        )
-        return series
-    return replace(series, motion=motion[series.frames])
 
 
 def with_coverage(series: RegionSeries, metadata: dict[str, Any]) -> RegionSeries:

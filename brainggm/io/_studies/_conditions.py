@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from brainggm._utils._messages import listing, option, warn
+from brainggm._utils._messages import listing, option
 from brainggm.exceptions import InputError
 from brainggm.io._studies._events import check_rest, is_rest, read_events
 from brainggm.io._studies._phases import phase_parts, report_incomplete, report_unused
@@ -67,10 +67,6 @@ class Conditions:
         for run, names in self._names.items():
             had.setdefault(run["sub"], []).extend(names + implied)
         report_incomplete(had, parts)
-        for caution in {run.pipeline.about_events for runs in found.values() for run in runs} - {
-            ""
-        }:
-            warn("events_caution", caution)
         return found
 
     def complete(self, source: RunSource, run: Candidate) -> RunSource:

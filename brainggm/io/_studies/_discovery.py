@@ -12,8 +12,7 @@ import pandas as pd
 
 from brainggm._utils._messages import listing, option
 from brainggm.exceptions import InputError
-from brainggm.io._formats._reading import is_image, read_metadata
-from brainggm.io._formats._sidecars import repetition_time
+from brainggm.io._formats._reading import is_image, read_history
 from brainggm.io._studies._events import check_rest, is_rest, read_events
 from brainggm.io._studies._folders import find_runs, flag
 from brainggm.io._studies._manifest import read_manifest
@@ -100,7 +99,7 @@ def _row(source: RunSource) -> dict[str, object]:
     row |= {column: str(value) for column, value in row.items() if isinstance(value, Path)}
     try:
         source.check()
-        row["t_r"] = source.t_r or repetition_time(read_metadata(source.path), source.path)
+        row["t_r"] = source.t_r or read_history(source.path).t_r(source.path)
     except InputError as error:
         return row | {"status": str(error)}
     return row | {"status": "ok"}

@@ -13,13 +13,8 @@ from brainggm._utils._messages import listing, option, warn
 from brainggm._utils._tables import MISSING_IN_BIDS
 from brainggm.exceptions import InputError
 from brainggm.io._base._text_tables import composed, read_records
-from brainggm.io._formats._reading import read_metadata
 from brainggm.io._studies._phases import parts_of
 from brainggm.io._studies._records import as_number, letters_of, refuse_thousands, refuse_twins
-
-# Where giga_connectome and HALFpipe count the frames that they took from the start of a run.
-_LEADING_FRAMES = ("NumberOfVolumesDiscardedByNonsteadyStatesDetector", "DummyScans")
-
 
 # A phase of one of these names is the time outside all events, unless they log it.
 REST = ("rest", "baseline")
@@ -186,18 +181,6 @@ def check_rest(
                 f"The events of {name} log no {part}, so it is the time outside all events.",
             )
     return problems
-
-
-def frames_before(table: Path) -> int:
-    """Count the frames that a pipeline took from the start of a run before writing its table."""
-    metadata = read_metadata(table)
-    if metadata.get("NumberOfVolumesDiscardedByMotionScrubbing"):
-        raise InputError(
-            f"{table} lacks frames that were scrubbed, and nothing says which, so events cannot "
-            "be placed in it. Use a denoising variant without scrubbing."
-        )
-    counts = (metadata.get(key) for key in _LEADING_FRAMES)
-    return next((int(n) for n in counts if isinstance(n, int | float) and 0 < n < 1e6), 0)
 
 
 def _first_frame(seconds: float, t_r: float) -> int:

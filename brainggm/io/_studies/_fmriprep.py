@@ -6,8 +6,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from brainggm.exceptions import InputError
-from brainggm.io._base._bids import read_json, read_sidecar, run_prefix, sibling, stem_of
-from brainggm.io._formats._sidecars import repetition_time
+from brainggm.io._base._bids import read_json, run_prefix, sibling, stem_of
+from brainggm.io._formats._reading import read_history
 from brainggm.io._studies._pipeline import Pipeline, is_surface
 from brainggm.io._studies._sources import RunSource
 
@@ -60,7 +60,7 @@ class FMRIPrep(Pipeline):
             own = sibling(path, ".json")
             if own.is_file() and "RepetitionTime" in read_json(own):
                 return source  # Extraction reads this one, and compares it with the header.
-            return replace(source, t_r=repetition_time(read_sidecar(path), path))
+            return replace(source, t_r=read_history(path).t_r(path))
         except InputError as error:
             return replace(source, problem=str(error))
 

@@ -211,6 +211,8 @@ def _candidates(folder: Path, surface: bool) -> list[Candidate]:
     found = list(filter(None, map(_recognised, files)))
     if not found:
         raise InputError(f"{folder} holds no runs. {_advice(folder, files)}")
+    denoised = {r for r in found if r.pipeline.images and r.pipeline.images.fullmatch(r.path.name)}
+    found = [run for run in found if run not in denoised] or found
     if not (images := [run for run in found if kind_of(run.path) == "nifti"]):
         return found
     # Beside images, a table that names no atlas holds something else, such as ICA components.

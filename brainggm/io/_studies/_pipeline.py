@@ -19,12 +19,12 @@ class Pipeline:
     names: re.Pattern[str]
     # Names that give its folder away when it holds no runs, each with the cause and the remedy.
     without_runs: Mapping[str, str] = {}
-    # What to beware of when its runs are cut by events.
-    about_events = ""
+    # Its denoised images, which are the runs of a folder that has no tables.
+    images: re.Pattern[str] | None = None
 
     def entities(self, path: Path) -> dict[str, str] | None:
         """Return the entities of a file that is one of this pipeline's runs."""
-        if not self.names.fullmatch(path.name):
+        if not any(names and names.fullmatch(path.name) for names in (self.names, self.images)):
             return None
         entities = parse_entities(path)
         entities.pop("suffix", None)

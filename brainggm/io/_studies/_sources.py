@@ -13,7 +13,7 @@ from brainggm import _defaults
 from brainggm._utils._checks import check_choice
 from brainggm._utils._messages import option
 from brainggm.exceptions import InputError
-from brainggm.io._base._bids import sibling, sidecar_files
+from brainggm.io._base._bids import sibling
 from brainggm.io._base._opening import require_file
 from brainggm.io._formats._reading import companion_files, is_image
 
@@ -102,7 +102,7 @@ class RunSource:
         named = self._named()
         if self.problem or not os.path.isfile(self.path):
             return tuple(named)
-        beside = companion_files(self.path) if self.kind == "table" else sidecar_files(self.path)
+        beside = companion_files(self.path)
         beside += [half for path in named for half in _other_halves(path)]
         if self.confounds is not None:
             beside.append(sibling(self.confounds, ".json"))

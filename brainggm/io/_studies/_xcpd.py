@@ -1,4 +1,4 @@
-"""XCP-D's folder: a table for each run and atlas."""
+"""XCP-D's folder: a denoised image for each run, and a table for each atlas."""
 
 import re
 
@@ -9,16 +9,7 @@ class XCPD(Pipeline):
     """Its tables name no denoising variant."""
 
     names = re.compile(r"sub-(?!.*_desc-).*_timeseries\.(tsv|tsv\.gz|1D)")
-    without_runs = {
-        r"sub-.*_desc-(denoised|residual)\w*_bold\..*": (
-            "It is XCP-D's output without an atlas. Run XCP-D with --atlases, or list its denoised "
-            "images in a manifest."
-        )
-    }
-    about_events = (
-        "Events are timed from the first frame that XCP-D kept. If it removed dummy scans, take "
-        "their duration off the haemodynamic delay."
-    )
+    images = re.compile(r"sub-.*_desc-(denoised|residual)[^_]*_bold\.(dtseries\.nii|nii(\.gz)?)")
 
     def without_copies(self, runs: list[Candidate]) -> list[Candidate]:
         """Leave out a table that joins runs which are also there one by one."""

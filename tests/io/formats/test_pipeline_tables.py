@@ -28,7 +28,7 @@ def test_xcpd_gives_the_same_frames_whether_or_not_it_removed_outliers(tmp_path,
     path = write_xcpd(tmp_path, RUN, values, outliers=OUTLIERS, censored=censored, atlas=atlas)
     write_xcpd(tmp_path, RUN + "0", VALUES, outliers=[3], t_r=0.8)
     with pytest.warns(DataWarning, match="4 of 20 frames .* outliers"):
-        series, n_frames = read_run(path)
+        series, n_frames, _ = read_run(path)
     assert_array_equal(series.data, values[KEPT])
     assert_array_equal(series.frames, KEPT)
     assert series.regions[series.usable].tolist() == ["Parcel 1", "Parcel 2", "Parcel 4"]

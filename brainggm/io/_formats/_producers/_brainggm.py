@@ -7,8 +7,9 @@ import numpy as np
 
 from brainggm._utils._messages import warn
 from brainggm.io._formats._general._layout import read_table
+from brainggm.io._formats._history import History, from_sidecar
 from brainggm.io._formats._producers._producer import Producer
-from brainggm.io._formats._sidecars import numbers, with_coverage, with_motion
+from brainggm.io._formats._sidecars import numbers, positive, with_coverage
 from brainggm.io._formats._table_file import TIME_BY_REGIONS, TableFile
 from brainggm.series import RegionSeries
 
@@ -16,7 +17,7 @@ from brainggm.series import RegionSeries
 def _read(file: TableFile) -> RegionSeries:
     known = replace(file, header=file.header is not False, index_column=bool(file.index_column))
     series, sidecar = read_table(known, TIME_BY_REGIONS), file.sidecar
-    series = with_motion(series, numbers(sidecar.get("FramewiseDisplacement")), "its sidecar")
+    series = replace(series, n_regressors=positive(sidecar.get("NumberOfRegressors")) or 0)
     if "ConfoundBasis" in sidecar:
         series = _with_basis(series, sidecar["ConfoundBasis"])
     if (cuts := numbers(sidecar.get("Cuts"))) is not None:
@@ -48,4 +49,13 @@ def _with_basis(series: RegionSeries, encoded: str) -> RegionSeries:
     return series
 
 
-BRAINGGM = Producer(lambda file: file.sidecar.keys() >= {"Regions", "FormatVersion"}, _read)
+def _history(file: TableFile) -> History:
+    motion = numbers(file.sidecar.get("FramewiseDisplacement"))
+    history = from_sidecar(file.sidecar, motion=motion, motion_from="its sidecar")
+    # Otherwise the count is only of our own regressors, and others may have come before.
+    return history if file.sidecar.get("RegressorsKnown") else replace(history, n_regressors=None)
+
+
+BRAINGGM = Producer(
+    lambda file: file.sidecar.keys() >= {"Regions", "FormatVersion"}, _read, history=_history
+)

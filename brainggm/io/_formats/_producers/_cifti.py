@@ -25,7 +25,7 @@ def _read(file: TableFile) -> RegionSeries:
         raise
     except Exception as error:  # nibabel's errors for a bad file share no base class.
         raise InputError(f"{file.path} is not a parcellated CIFTI series ({error}).") from error
-    return _xcpd.with_run_files(replace(to_series(grid, file), t_r=t_r), file)
+    return replace(to_series(grid, file), t_r=t_r)
 
 
 # XCP-D writes these too, with the same files beside them as its tables.

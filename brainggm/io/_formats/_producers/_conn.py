@@ -5,6 +5,7 @@ Both hold tissue signals and covariates beside the regions, and all of a subject
 
 import re
 from collections import Counter
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache
@@ -18,6 +19,7 @@ from brainggm._utils._messages import listing, option, warn
 from brainggm.exceptions import InputError
 from brainggm.io._formats._general._layout import to_series
 from brainggm.io._formats._general._text_grid import read_text_grid
+from brainggm.io._formats._history import History, from_sidecar
 from brainggm.io._formats._producers._matlab import MATLAB, open_mat
 from brainggm.io._formats._producers._producer import Producer
 from brainggm.io._formats._producers._variables import Variable
@@ -28,6 +30,8 @@ _NO_REGION = re.compile(
     r"Gr[ae]y Matter|White Matter|CSF|MotionMask|realignment|scrubbing|(Q[AC]_|Effect of ).*"
 )
 _FIRST_COMPONENT = re.compile(r"(.* Matter|CSF|.*\..*)_1")
+# As a share of a condition's peak. Where blocks take turns, the weights cross at under a half.
+_FULL_WEIGHT = 0.75
 _CSV_HEADER = re.compile(r"^[#\" \t]*SessionNumber\b", re.MULTILINE)
 
 
@@ -92,6 +96,43 @@ def _rows_of_condition(
     return rows, {"session": np.cumsum(np.r_[0, starts]), "frame": frames}
 
 
+def lighter_frames(file: TableFile, others: Iterable[TableFile]) -> NDArray[np.bool_] | None:
+    """Mark the frames of a condition's file that belong more to another condition.
+
+    The weights are convolved with the haemodynamic response, so neighbouring blocks overlap.
+    """
+    own = _weights(file)
+    lighter = np.zeros(len(own), bool)
+    for other in others if own else ():
+        theirs = _weights(other)
+        by_frame = dict(theirs)
+        weights = np.array(
+            [(weight, by_frame.get(frame, 0) if frame else 0) for frame, weight in own]
+        )
+        peaks = weights[:, 0].max(), max(by_frame.values(), default=1)
+        if n_full := (weights >= _FULL_WEIGHT * np.array(peaks)).all(axis=1).sum():
+            raise InputError(
+                f"{file.path} and {other.path} share {n_full} frames at full weight, so these "
+                "conditions overlap. Compare conditions that take turns."
+            )
+        lighter |= weights[:, 0] <= weights[:, 1]
+    return lighter if lighter.any() else None
+
+
+def _weights(file: TableFile) -> list[tuple[bytes, float]]:
+    """List a condition's frames with their weights. A frame is known by its values in any file."""
+    if not _is_roi_file(file):
+        return []
+    with open_mat(file.path) as variables:
+        if "conditionweights" not in variables:
+            return []
+        weights = np.ravel(_cells(variables["conditionweights"])[0])
+        cells = (cell.T if len(cell) == 1 else cell for cell in _cells(variables["data"]))
+        values = np.column_stack([cell[:, 0] for cell in cells if len(cell) == len(weights)])
+    rows = zip(values[weights > 0], weights[weights > 0], strict=True)
+    return [(row.tobytes() if np.nan_to_num(row).any() else b"", weight) for row, weight in rows]
+
+
 def _choose_regions(names: list[str], file: TableFile) -> list[str]:
     """Leave out tissues and covariates, and choose among the atlases of a project."""
     names = [name for name in names if not _NO_REGION.fullmatch(name)]
@@ -142,10 +183,10 @@ def _project_files(file: TableFile) -> list[Path]:
     return list(filter(Path.is_file, [Path(f"{folder.parents[1]}.mat")]))
 
 
-def _metadata(file: TableFile) -> dict[str, Any]:
+def _history(file: TableFile) -> History:
     subject, projects = re.search(r"Subject0*([1-9]\d*)", file.path.name), _project_files(file)
     if not (subject and projects):
-        return file.sidecar
+        return from_sidecar(file.sidecar)
     try:
         t_rs, (high, low) = _project_settings(projects[0], projects[0].stat().st_mtime_ns)
     except InputError as error:
@@ -153,10 +194,11 @@ def _metadata(file: TableFile) -> dict[str, Any]:
             "conn_project_unreadable",
             f"The TR and filter of {file.path} are taken as unknown: {error}",
         )
-        return file.sidecar
+        return from_sidecar(file.sidecar)
     t_r = t_rs[: int(subject[1])][-1]  # The last one listed holds for all later subjects.
     known = {} if np.isnan(t_r) else {"RepetitionTime": t_r}
-    return known | {"HighPass": high, "LowPass": low} | file.sidecar
+    known |= {"HighPass": high, "LowPass": low}
+    return from_sidecar(known | file.sidecar, filter_kind="fourier")
 
 
 @lru_cache(maxsize=4)
@@ -169,7 +211,7 @@ def _project_settings(path: Path, _modified: int) -> tuple[list[float], list[flo
         return t_rs or [np.nan], [high, low]
 
 
-ROI_FILE = Producer(_is_roi_file, _read_mat, _project_files, _metadata)
+ROI_FILE = Producer(_is_roi_file, _read_mat, _project_files, _history)
 CSV_EXPORT = Producer(
-    lambda file: bool(_CSV_HEADER.search(file.opening)), _read_csv, _project_files, _metadata
+    lambda file: bool(_CSV_HEADER.search(file.opening)), _read_csv, _project_files, _history
 )

@@ -4,6 +4,7 @@ from functools import partial
 from typing import Any
 
 from brainggm.io._formats._general._layout import read_table
+from brainggm.io._formats._history import History, from_sidecar
 from brainggm.io._formats._producers._producer import Producer
 from brainggm.io._formats._table_file import TIME_BY_REGIONS, TableFile
 
@@ -11,15 +12,16 @@ from brainggm.io._formats._table_file import TIME_BY_REGIONS, TableFile
 _COSINE_HIGH_PASS = 1 / 128
 
 
-def _metadata(file: TableFile) -> dict[str, Any]:
+def _history(file: TableFile) -> History:
     regressors = file.sidecar["ConfoundRegressors"]
-    cosines = any(str(name).startswith("cosine") for name in regressors)
-    high_pass = _COSINE_HIGH_PASS if cosines else None
-    return {"HighPass": high_pass, "NumberOfRegressors": len(regressors)} | file.sidecar
+    known: dict[str, Any] = {"n_regressors": len(regressors)}
+    if any(str(name).startswith("cosine") for name in regressors):
+        known |= {"high_pass": _COSINE_HIGH_PASS, "filter_kind": "cosine"}
+    return from_sidecar(file.sidecar, **known)
 
 
 GIGA_CONNECTOME = Producer(
     lambda file: isinstance(file.sidecar.get("ConfoundRegressors"), list),
     partial(read_table, usual_orientation=TIME_BY_REGIONS),
-    metadata=_metadata,
+    history=_history,
 )

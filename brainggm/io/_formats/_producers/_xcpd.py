@@ -8,21 +8,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from brainggm._utils._messages import listing, warn
+from brainggm._utils._messages import listing
 from brainggm.exceptions import InputError
 from brainggm.io._base._bids import extension_of, files_of_run, parse_entities, read_json
 from brainggm.io._base._text_tables import read_text_table
 from brainggm.io._formats._general._layout import to_series
 from brainggm.io._formats._general._text_grid import read_columns, read_text_grid
+from brainggm.io._formats._history import History, from_sidecar
 from brainggm.io._formats._producers._producer import Producer
-from brainggm.io._formats._sidecars import with_motion
 from brainggm.io._formats._table_file import TIME_BY_REGIONS, TableFile
-from brainggm.series import RegionSeries, drop_frames
+from brainggm.series import RegionSeries
 
+_DENOISED = ("denoised", "residual", "interpolated")
 # The TR and the filter are recorded with the image from which the series were taken.
 _DENOISED_ENDINGS = ("desc-denoised_bold.json", "desc-residual_bold.json")
 _RUN_FILES = ("_outliers.tsv", "_motion.tsv", "_design.tsv")
-_FROM_DENOISED = ("RepetitionTime", "SoftwareFilters", "Freq Band")
+_FROM_DENOISED = ("RepetitionTime", "SoftwareFilters", "Freq Band", "DummyScans", "VolumeTiming")
 # XCP-D can end every heading in a hash of its settings.
 _HASH = re.compile(r"_hash-[\w+]+$")
 
@@ -31,46 +32,34 @@ def _read(file: TableFile) -> RegionSeries:
     derived = file.entities.keys() & {"seg", "atlas", "desc"} and extension_of(file.path) == ".tsv"
     grid = read_text_grid(file.text, header=file.header)
     grid = replace(grid, header=grid.header and [_HASH.sub("", name) for name in grid.header])
-    return with_run_files(to_series(grid, file, TIME_BY_REGIONS if derived else None), file)
+    return to_series(grid, file, TIME_BY_REGIONS if derived else None)
 
 
-def with_run_files(series: RegionSeries, file: TableFile) -> RegionSeries:
-    """Apply the outliers, motion and design that XCP-D writes beside a run's series."""
+def _history(file: TableFile) -> History:
+    items = (item for path in _denoised_sidecars(file) for item in read_json(path).items())
+    metadata = {key: value for key, value in items if key in _FROM_DENOISED} | file.sidecar
+    band = metadata.get("Freq Band")  # How early versions record the filter.
+    sides = zip(("HighPass", "LowPass"), band if isinstance(band, list) else [], strict=False)
     outliers, motion, design = (_of_run(file, ending) for ending in _RUN_FILES)
+    known: dict[str, Any] = {}
+    entities = file.entities.keys()
+    if outliers or _is_denoised(file) or (entities & {"seg", "atlas"} and "desc" not in entities):
+        # It does not record its dummy scans.
+        known |= {"n_leading": None, "filter_kind": "butterworth"}
     if outliers:
-        series = _censor(series, outliers)
+        known["outliers"] = _read_outliers(outliers)
+        known["outliers_are"] = f"marked as outliers in {outliers.name}"
     if motion:
         columns = {_HASH.sub("", name): c for name, c in read_columns(motion).items()}
         # Where breathing was filtered out of the motion, censoring went by the filtered values.
         raw = columns.get("framewise_displacement")
-        series = with_motion(
-            series, columns.get("framewise_displacement_filtered", raw), motion.name
-        )
+        known["motion"] = columns.get("framewise_displacement_filtered", raw)
+        known["motion_from"] = motion.name
     if design:
         # Neither an intercept nor the column of a censored frame varies over the kept frames.
         removed = (c for name, c in read_columns(design).items() if not name.startswith("signal__"))
-        count = sum(np.ptp(c) != 0 and np.count_nonzero(c) > 1 for c in removed)
-        series = replace(series, n_regressors=int(count))
-    return series
-
-
-def _censor(series: RegionSeries, outliers: Path) -> RegionSeries:
-    """Drop the frames that are marked as outliers, or renumber a series that lacks them."""
-    marked = _read_outliers(outliers)
-    reason = f"marked as outliers in {outliers.name}"
-    if len(marked) == len(series):
-        return drop_frames(series, marked, reason)
-    kept = np.flatnonzero(~marked)
-    if len(kept) != len(series):
-        raise InputError(
-            f"{series.source} has {len(series)} frames, and {outliers.name} has {len(marked)}, of "
-            f"which it keeps {len(kept)}. Check that both come from the same run of XCP-D."
-        )
-    warn(
-        "xcpd_censored",
-        f"{series.source}: {marked.sum()} of {len(marked)} frames are absent, being {reason}.",
-    )
-    return replace(series, frames=kept, n_dropped=int(marked.sum()))
+        known["n_regressors"] = sum(1 for c in removed if np.ptp(c) and np.count_nonzero(c) > 1)
+    return from_sidecar(dict(sides) | metadata, **known)
 
 
 def _read_outliers(path: Path) -> NDArray[np.bool_]:
@@ -106,20 +95,17 @@ def _denoised_sidecars(file: TableFile) -> list[Path]:
     return [path for path in found if parse_entities(path).get("space") == space]
 
 
-def _metadata(file: TableFile) -> dict[str, Any]:
-    items = (item for path in _denoised_sidecars(file) for item in read_json(path).items())
-    metadata = {key: value for key, value in items if key in _FROM_DENOISED} | file.sidecar
-    band = metadata.get("Freq Band")  # How early versions record the filter.
-    sides = zip(("HighPass", "LowPass"), band if isinstance(band, list) else [], strict=False)
-    return dict(sides) | metadata
-
-
 def _companions(file: TableFile) -> list[Path]:
     return [*_denoised_sidecars(file), *filter(None, (_of_run(file, end) for end in _RUN_FILES))]
 
 
 def _recognises(file: TableFile) -> bool:
-    return file.entities.get("suffix") == "timeseries"
+    return file.entities.get("suffix") == "timeseries" or _is_denoised(file)
 
 
-XCP_D = Producer(_recognises, _read, _companions, _metadata)
+def _is_denoised(file: TableFile) -> bool:
+    variant = file.entities.get("desc", "")
+    return file.entities.get("suffix") == "bold" and variant.startswith(_DENOISED)
+
+
+XCP_D = Producer(_recognises, _read, _companions, _history)
