@@ -15,7 +15,7 @@ from brainggm._utils._messages import listing, option, warn
 from brainggm.cohort._settings import CohortSettings
 from brainggm.exceptions import InputError, LimitError, MissingFileError
 from brainggm.extraction import AtlasDescription
-from brainggm.io._studies._region_lists import RANGE, read_region_list
+from brainggm.io import RANGE, read_region_list
 from brainggm.series import RegionSeries
 
 _LONGEST_LABEL = 18  # Digits.

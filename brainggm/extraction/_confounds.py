@@ -24,12 +24,20 @@ from brainggm._utils._checks import check_choice
 from brainggm._utils._messages import listing, option
 from brainggm.exceptions import InputError, MissingFileError
 from brainggm.extraction._cleaning import Filtering, clean_run
-from brainggm.io import read_censor, read_confounds, read_json, refuse_censor_as_confounds
+from brainggm.io import (
+    read_censor,
+    read_confounds,
+    read_json,
+    read_text,
+    refuse_censor_as_confounds,
+)
 from brainggm.series import RegionSeries, drop_frames
 
 _FILE_NAME = re.compile(r"(desc-confounds_(timeseries|regressors)|_bold_confounds)\.tsv$")
 _MOTION = ("trans_x", "trans_y", "trans_z", "rot_x", "rot_y", "rot_z")
 _TISSUES = ("csf", "white_matter")
+_SPELLED_OUT = re.compile(r"^framewise[ _.-]?displacement(_hash-.*)?$", re.IGNORECASE)
+_LARGEST_USUAL_MOTION = 5  # Millimetres: no usable run moves so much in most frames.
 _QUALITY = ("framewise_displacement", "std_dvars")
 # Column names before fMRIPrep 1.2 that are not just the present ones in camel case.
 _OLD_COLUMNS = {"X": "trans_x", "Y": "trans_y", "Z": "trans_z", "stdDVARS": "std_dvars"}
@@ -264,7 +272,7 @@ def gather_nuisance(
 
 def _read_motion(path: Path, n_frames: int, run_name: str) -> NDArray[np.float64]:
     """Read framewise displacement, of which the first frame may have none."""
-    table = read_confounds(path)
+    table = read_confounds(path).rename(columns=lambda name: _SPELLED_OUT.sub("fd", str(name)))
     if 1 in table.shape:
         table = pd.DataFrame({"fd": table.to_numpy().ravel()})
     values = displacement(table)
@@ -280,7 +288,23 @@ def _read_motion(path: Path, n_frames: int, run_name: str) -> NDArray[np.float64
             f"{path} has {len(values)} values, and {run_name} has {n_frames} frames. Motion needs "
             "one for each frame, or for each but the first: check that it belongs to this run."
         )
-    return np.concatenate([np.full(n_frames - len(values), np.nan), values])
+    known = values[~np.isnan(values)]
+    if (known == np.round(known)).all() and (known.any() or not known.size):
+        doubt = (
+            "only whole numbers, as a censor file or a count does" if known.size else "no values"
+        )
+    elif np.median(known) > _LARGEST_USUAL_MOTION:
+        doubt = f"a median of {np.median(known):.3g}, as DVARS might"
+    elif len(values) < n_frames and _has_inner_blank(path):
+        doubt = "a blank line among its values, where n/a would keep the frame's place"
+    else:
+        return np.concatenate([np.full(n_frames - len(values), np.nan), values])
+    raise InputError(f"{path} has {doubt}. Motion must be framewise displacement in millimetres.")
+
+
+def _has_inner_blank(path: Path) -> bool:
+    binary = path.suffix in (".npy", ".npz", ".mat")
+    return not binary and bool(re.search(r'\d"?\s*\n[ \t"]*\n\s*"?[\d.]', read_text(path)))
 
 
 def _from_confounds(

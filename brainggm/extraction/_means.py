@@ -168,6 +168,12 @@ def open_run(img: ImageLike) -> ImageRun:
     if isinstance(image, Cifti2Image):
         return surface_run(image, name)
     run, shape = checked_volumes(image, name), image.shape
+    if sum(size > 1 for size in shape) == 2 and len(run) == 1:
+        raise InputError(
+            f"{run.name} is a matrix of shape {shape} saved as an image, as GIFT's time courses "
+            "are, and no run of volumes. Make it a table of frames x regions: "
+            "numpy.save('run.npy', nibabel.load(path).get_fdata().squeeze())."
+        )
     if len(shape) < 4 or len(run) == 1 or len(run) != shape[3]:
         kind = "a single 3D volume" if len(run) == 1 else f"{len(shape)}D"
         raise InputError(

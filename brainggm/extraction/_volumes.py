@@ -24,7 +24,7 @@ from numpy.typing import NDArray
 from brainggm._utils._gzip import GZIP_ERRORS, GzipStream
 from brainggm._utils._limits import check_memory, check_size
 from brainggm.exceptions import InputError, MissingFileError
-from brainggm.io._base._cifti_files import is_cifti, load_cifti
+from brainggm.io import is_cifti, load_cifti
 
 ImageLike: TypeAlias = str | os.PathLike[str] | SpatialImage | Cifti2Image
 

@@ -1,4 +1,6 @@
 from ._base._bids import read_json as read_json, read_sidecar as read_sidecar, sibling as sibling
+from ._base._cifti_files import is_cifti as is_cifti, load_cifti as load_cifti
+from ._base._opening import read_text as read_text
 from ._base._text_tables import (
     composed as composed,
     read_records as read_records,
@@ -19,6 +21,7 @@ from ._studies._censor import (
 from ._studies._discovery import discover as discover, sources_table as sources_table
 from ._studies._events import read_events as read_events
 from ._studies._phases import choose_phases as choose_phases
+from ._studies._region_lists import RANGE as RANGE, read_region_list as read_region_list
 from ._studies._sources import (
     OF_A_WHOLE_RUN as OF_A_WHOLE_RUN,
     InputSelection as InputSelection,

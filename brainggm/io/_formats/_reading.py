@@ -116,7 +116,8 @@ def read_run(
     if is_image(path):
         raise InputError(
             f"{path} is an image, not a table. Make region series of it with "
-            "extract_timeseries (brainggm extract)."
+            "extract_timeseries (brainggm extract). If it only holds a matrix, as GIFT's time "
+            "courses do, save that with numpy.save."
         )
     if extension_of(path) == ".gii":
         raise InputError(

@@ -12,10 +12,10 @@ from brainggm.series import RegionSeries
 
 
 def _read(file: TableFile) -> RegionSeries:
-    from nibabel.cifti2 import Cifti2Image
+    from brainggm.io._base._cifti_files import load_cifti  # Late: it imports nibabel.
 
     try:
-        image = Cifti2Image.from_filename(file.path)
+        image = load_cifti(file.path)
         check_shape(str(file.path), image.shape)
         clock, parcels = image.header.get_axis(0), image.header.get_axis(1)
         t_r = float(clock.step) if clock.unit == "SECOND" else None
