@@ -59,9 +59,9 @@ class History:
         kept = np.flatnonzero(~self.outliers)
         if len(kept) != n_rows:
             raise InputError(
-                f"{name} has {n_rows} frames, which fits neither the {len(self.outliers)} of its "
-                f"run nor the {len(kept)} that are not {self.outliers_are}. Check that both files "
-                "come from the same run of the pipeline."
+                f"{name} has {n_rows} frames, and its run has {len(self.outliers)}, of which "
+                f"{self.outliers.sum()} are {self.outliers_are}. Check that both files come from "
+                "the same run of the pipeline."
             )
         return kept, len(self.outliers)
 

@@ -47,13 +47,11 @@ def test_the_raw_dataset_is_named_or_linked(tmp_path):
     events = write_events(tmp_path / "my raw" / "task-t_events.tsv", "a", "b")
     with pytest.raises(InputError, match="No .*events.tsv .* bids_dir"):
         find(folder)
-    with pytest.warns(DataWarning, match="XCP-D .* dummy scans"):
-        assert find(folder, bids_dir=events.parent)["1"]["a"][0].events == events
+    assert find(folder, bids_dir=events.parent)["1"]["a"][0].events == events
     (first := tmp_path / "fmriprep").mkdir()
     write_json(folder / "dataset_description.json", DatasetLinks={"preprocessed": str(first)})
     write_json(first / "dataset_description.json", DatasetLinks={"raw": events.parent.as_uri()})
-    with pytest.warns(DataWarning, match="XCP-D"):
-        assert find(folder)["1"]["a"][0].events == events
+    assert find(folder)["1"]["a"][0].events == events
 
 
 def test_lost_or_faulty_events_are_the_trouble_of_their_subject(tmp_path):

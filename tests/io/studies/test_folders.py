@@ -226,8 +226,8 @@ def test_a_folder_without_runs_gets_advice(tmp_path):
     [
         (["hemi-L_space-fsaverage5_bold.func.gii", "desc-hmc_boldref.nii.gz"], "GIFTI surface"),
         (["desc-coreg_boldref.json", "from-a_to-b_xfm.h5"], "--level minimal"),
-        (["space-fsLR_den-91k_desc-denoised_bold.dtseries.nii"], "XCP-D's output without an atlas"),
-        (["setting-a_bold.nii.gz"], "HALFpipe's output without an atlas"),
+        (["space-fsLR_den-91k_desc-denoised_bold.dtseries.nii"], "only CIFTI runs"),
+        (["feature-a_alff.nii.gz"], "HALFpipe's output with neither"),
         (["space-fsLR_den-91k_bold.dtseries.nii"], "only CIFTI runs.*dlabel.nii atlas"),
     ],
 )
