@@ -31,6 +31,10 @@ class BrainGGMError(Exception):
         super().__init__(*args)
         self.code, self.values = code, values
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Without one, Dask's tblib builds errors by __new__, which a MissingFileError refuses.
+        return type(self), self.args, vars(self)
+
 
 class InputError(BrainGGMError, ValueError):
     """Data, a file or an option cannot be used as given."""

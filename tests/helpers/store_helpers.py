@@ -75,10 +75,9 @@ def annotate(path, note="checked by hand"):
 
 
 def hurry(monkeypatch):
-    """Skip what takes long and writes nothing: the drawing, and statsmodels' garbage collection."""
+    """Skip what takes long and writes nothing: drawing the report."""
 
     def render(result):
         return f"<title>brainggm report</title>{result.table.to_csv()}</html>"
 
     monkeypatch.setattr("brainggm.report._page._render", render)
-    monkeypatch.setattr("gc.collect", lambda *_: 0)

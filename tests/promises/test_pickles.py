@@ -130,6 +130,16 @@ def test_errors_and_warnings_keep_their_message(old):
         assert (type(error), str(error), error.code) == (getattr(exceptions, name), "Mend it.", "")
 
 
+def test_errors_travel_back_from_dask_workers():
+    from tblib.pickling_support import install  # What Dask does to an error before sending it.
+
+    for name in ("MissingFileError", "DownloadError", "LimitError"):
+        sent = getattr(exceptions, name)("Mend it.", code="kind", n_runs=3)
+        install(sent)
+        error = pickle.loads(pickle.dumps(sent))
+        assert (type(error), str(error), error.values) == (type(sent), "Mend it.", {"n_runs": 3})
+
+
 @pytest.mark.filterwarnings("ignore::brainggm.exceptions.BrainGGMWarning")
 def test_they_work_as_new_ones_do(old):
     data, target = chain(300, 1, 8), chain(300, 2, 8, new_edge=0.5)
