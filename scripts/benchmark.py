@@ -3,7 +3,8 @@
     BRAINGGM_DATA=DATA python scripts/benchmark.py [SECTION ...]
 
 It needs the ``benchmark`` extra and idle cores. The sections "test", "select", "cohort" and
-"memory" read the Shen-268 rest runs in ``DATA/shen268_rest``; the others simulate their input.
+"memory" read the Shen-268 rest runs in ``DATA/shen268_rest``, and "power" reads SONG and
+propofol; the others simulate their input.
 """
 
 import argparse
@@ -23,7 +24,8 @@ SECTIONS = {
     "select": graphs.selection,
     "crowded": graphs.crowded_selection,
     "difference": graphs.difference,
-    "change": change.beside_nilearn,
+    "change": change.beside_others,
+    "power": change.power,
     "thousand": change.large_cohort,
     "extract": pipeline.extraction,
     "dfa": pipeline.dfa,

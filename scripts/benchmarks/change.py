@@ -1,7 +1,9 @@
-"""The change test beside nilearn, and its group step for a large cohort."""
+"""The change test beside nilearn and bctpy, and its group step for a large cohort."""
 
+import io
 import tempfile
 from collections.abc import Iterator, Mapping
+from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Any
 
@@ -10,14 +12,33 @@ import numpy as np
 import brainggm
 from benchmarks.measuring import faster, in_fresh_process, row, seconds
 from brainggm._store._archive import archive_bytes, read_archive
-from brainggm.inference import PhaseSummary, compare_phases, summarize_phase
+from brainggm.inference import (
+    Comparison,
+    PhaseSummary,
+    PhaseWeights,
+    Testing,
+    Variables,
+    summarize_phase,
+)
+from studies.harness import real_files
 
 N_REGIONS = 268
 NETWORKS = {region: region % 8 for region in range(N_REGIONS)}
 
 
-def beside_nilearn() -> Iterator[str]:
-    """Time partial correlations and 9,999 sign flips for 17 subjects with a clear change."""
+NBS_THRESHOLD = 3.1  # The t from which a pair joins a component: the NBS toolbox's default.
+# bctpy takes a second per permutation of a whole atlas, so power is compared on subsamples.
+N_SUBSAMPLES, SUBJECTS, REGIONS, PERMUTATIONS = 20, 8, 40, 199
+REAL_COMPARISONS = [
+    ("song", "rest1", "sitcomep1"),
+    ("propofol", "awake", "mild"),
+    ("propofol", "awake", "deep"),
+    ("song", "rest1", "rest2"),
+]
+
+
+def beside_others() -> Iterator[str]:
+    """Time the whole test, with 9,999 sign flips, for 17 subjects with a clear change."""
     from nilearn.connectome import ConnectivityMeasure
     from nilearn.mass_univariate import permuted_ols
 
@@ -38,6 +59,58 @@ def beside_nilearn() -> Iterator[str]:
     ours = seconds(lambda: brainggm.change_test(data, rng=0), 3)
     work = "`change_test`, 17 simulated subjects, 1976 and 1200 × 268, 9,999 flips"
     yield faster(work, ours, "`ConnectivityMeasure` and `permuted_ols`", seconds(with_nilearn))
+    # It tests the observed data once, and then each permutation in the same way.
+    theirs = seconds(lambda: _nbs([list(runs.values()) for runs in data.values()], 9, rng)) * 1000
+    yield faster("the same", ours, "bctpy's NBS, from 9 permutations", theirs)
+
+
+def power() -> Iterator[str]:
+    """Count the real subsamples in which the change test and the NBS reject at 0.05."""
+    for study, *phases in REAL_COMPARISONS:
+        rng, people = np.random.default_rng(0), _read(study, phases)
+        counts = np.zeros(3, int)
+        for _ in range(N_SUBSAMPLES):
+            chosen = [people[k] for k in rng.choice(len(people), SUBJECTS, replace=False)]
+            alive = np.all([run.std(axis=0) > 0 for runs in chosen for run in runs], axis=0)
+            regions = rng.choice(np.flatnonzero(alive), REGIONS, replace=False)
+            chosen = [[run[:, regions] for run in runs] for runs in chosen]
+            data = {n: {"movie": a, "recall": b} for n, (a, b) in enumerate(chosen)}
+            ours = brainggm.change_test(data, kind="correlation", rng=rng)
+            pvalues = ours.pvalue, ours.by_region["pvalue"].min(), _nbs(chosen, PERMUTATIONS, rng)
+            counts += np.array(pvalues) <= 0.05
+        yield row(
+            f"{study}, {' v '.join(phases)}: {N_SUBSAMPLES} subsamples",
+            f"{counts[0]} reject, {counts[1]} name a region",
+            f"bctpy's NBS, {counts[2]} reject",
+        )
+
+
+def _read(study: str, phases: list[str]) -> list[list[Any]]:
+    """Return each subject's two runs, without their zeroed frames."""
+    orientation, people = "regions-by-time" if study == "propofol" else None, []
+    for first in real_files(f"{study}/**/*{phases[0]}*"):
+        paths = [first.with_name(first.name.replace(phases[0], phase)) for phase in phases]
+        if all(path.exists() for path in paths):
+            read = (brainggm.read_timeseries(path, orientation=orientation) for path in paths)
+            runs = [np.nan_to_num(series.data) for series in read]
+            people.append([run[run.any(axis=1)] for run in runs])
+    return people
+
+
+def _nbs(people: list[list[Any]], n_permutations: int, rng: np.random.Generator) -> float:
+    """Return the least p-value of the paired network-based statistic on Fisher's z."""
+    import bct
+
+    first, second = (
+        np.dstack([np.arctanh(np.corrcoef(run.T) - np.eye(run.shape[1])) for run in runs])
+        for runs in zip(*people, strict=True)
+    )
+    options = {"k": n_permutations, "paired": True, "seed": int(rng.integers(2**31))}
+    try:
+        with redirect_stdout(io.StringIO()):
+            return float(bct.nbs_bct(first, second, NBS_THRESHOLD, **options)[0].min())
+    except bct.BCTParamError:  # No pair passes the threshold.
+        return 1.0
 
 
 def large_cohort(n_subjects: int = 1000) -> Iterator[str]:
@@ -47,11 +120,13 @@ def large_cohort(n_subjects: int = 1000) -> Iterator[str]:
         for subject in range(n_subjects):
             phases = {"movie": [_run(210, rng), _run(210, rng)], "recall": _run(420, rng, 0.3)}
             phases["recall"][:, rng.integers(N_REGIONS, size=3)] = np.nan
+            phases["recall"][:, 30] += subject % 2 * phases["recall"][:, 31]
             summaries = {name: summarize_phase(runs, name) for name, runs in phases.items()}
             Path(folder, f"{subject}.npz").write_bytes(archive_bytes(summaries))
-        time, peak = in_fresh_process(_group_step, folder)
-    work = f"Change test's group step, {n_subjects:,} simulated subjects × 3 runs × 268 regions"
-    yield row(work, f"{time:.3g} s, {peak:.0f} MB")
+        for alone, work in enumerate(["The change in 3 runs", "Two groups in one phase"]):
+            time, peak = in_fresh_process(_group_step, folder, alone)
+            work += f" of {n_subjects:,} simulated subjects × 268 regions: the group step"
+            yield row(work, f"{time:.3g} s, {peak:.0f} MB")
 
 
 def _run(n_frames: int, rng: np.random.Generator, change: float = 0.0) -> Any:
@@ -60,9 +135,11 @@ def _run(n_frames: int, rng: np.random.Generator, change: float = 0.0) -> Any:
     return run
 
 
-def _group_step(folder: str) -> float:
-    phases = {"reference": "movie", "target": "recall"}
-    return seconds(lambda: compare_phases(_Stored(folder), networks=NETWORKS, rng=0, **phases))
+def _group_step(folder: str, alone: bool) -> float:
+    stored, testing = _Stored(folder), Testing(networks=NETWORKS, rng=0)
+    weights = PhaseWeights.alone("recall") if alone else PhaseWeights.between("movie", "recall")
+    variables = Variables(groups={name: int(name) % 2 for name in stored} if alone else None)
+    return seconds(lambda: Comparison(stored, weights).test(variables, testing))
 
 
 class _Stored(Mapping):
