@@ -12,6 +12,14 @@ from brainggm._utils._messages import Record, count, listing
 _LEADING_REGIONS = 3
 # With this share of the regions significant, their sizes are the finding.
 _WIDESPREAD = 1 / 2
+# With fewer subjects, a real change often fails a check for want of power.
+_SMALL_COHORT = 30
+_RIVALS = {"stimulus": "the stimulus", "motion": "motion", "order": "the order of runs"}
+_OBSTACLES = {
+    "too_few": "too few {units}",
+    "entangled": "it cannot be told from the {effect}",
+    "not_stored": "an earlier release kept no series",
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,6 +29,7 @@ class Answer:
     question: str
     verdict: str
     size: str = ""
+    rivals: str = ""
     regions: str = ""
     networks: str = ""
     pairs: str = ""
@@ -30,7 +39,7 @@ class Answer:
     def paragraphs(self) -> list[str]:
         """Say whether, where and in whom, and then the notes."""
         parts = (
-            [self.verdict, self.size],
+            [self.verdict, self.size, self.rivals],
             [self.regions, self.networks, self.pairs],
             [self.subjects, *(note.message for note in self.notes)],
         )
@@ -41,11 +50,14 @@ def describe(result: Any, names: Mapping[Any, str] | None = None) -> Answer:
     """Word a result at the level at which it was judged. ``names`` are those of its regions."""
     words = _Words(result, names or {})
     notes = result.records or tuple(Record("", note) for note in result.notes)
+    notes = tuple(note for note in notes if note.code != "unlike_filters")  # That is in rivals.
     if result.by_group:
+        rivals = {group: _Words(own, {}).rivals() for group, own in result.by_group.items()}
         found = [describe(own, names) for own in result.by_group.values() if own.reject]
         return Answer(
             question=words.question(),
             verdict=" ".join([words.verdict(), *map(_against_reference, result.by_group.values())]),
+            rivals=" ".join(f"Group {group}: {text}" for group, text in rivals.items() if text),
             regions=" ".join(f"{answer.regions} {answer.pairs}" for answer in found),
             notes=notes,
         )
@@ -54,6 +66,7 @@ def describe(result: Any, names: Mapping[Any, str] | None = None) -> Answer:
         question=words.question(),
         verdict=words.verdict(),
         size=words.size(plain),
+        rivals=words.rivals(),
         regions=words.regions(),
         networks=words.networks(),
         pairs=words.pairs(),
@@ -65,6 +78,14 @@ def describe(result: Any, names: Mapping[Any, str] | None = None) -> Answer:
 def _against_reference(result: Any) -> str:
     outcome = "differs" if result.reject else "is not shown to differ"
     return f"Group {result.groups[1]} {outcome} from {result.groups[0]} ({_p(result)})."
+
+
+def _and(words: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+
+
+def _checks_for(rivals: list[str]) -> str:
+    return f"the {'check' if len(rivals) == 1 else 'checks'} for {_and(rivals)}"
 
 
 def _p(result: Any) -> str:
@@ -121,6 +142,11 @@ class _Words:
         finding = {"groups": "difference between groups", "predictor": "relation to it"}.get(
             result.design, "consistent change"
         )
+        if result.pvalue <= result.level and result.filtered_differently:
+            return (
+                f"These data cannot say: {test} finds a {finding} {who} ({_p(result)}), but "
+                "unlike filters alone would give one."
+            )
         if result.pvalue <= result.level:
             return f"Yes: {test} finds a {finding} {who} ({_p(result)})."
         if result.smallest_pvalue > result.level:
@@ -154,6 +180,45 @@ class _Words:
             )
         beside = " and ".join(f"{row[column]:.2g} for {row['contrast']}" for row in repeats)
         return f"{text}, against {beside}." if beside else f"{text}."
+
+    def rivals(self) -> str:
+        """Say which rivals the effect survived, which it did not, and which went unchecked."""
+        result, checks = self.result, self.result.checks
+        if filters := [r.message for r in result.records if r.code == "unlike_filters"]:
+            return filters[0]
+        if checks is None or not result.pvalue <= result.level:
+            return ""
+        passed, failed = (
+            [_RIVALS[name] for name in checks.loc[checks["outcome"] == outcome, "check"]]
+            for outcome in ("survived", "not_survived")
+        )
+        outcomes = [f"survived {_checks_for(passed)}"] if passed else []
+        if failed:
+            fewest = checks.loc[checks["outcome"] == "not_survived", "n_subjects"].min()
+            small = f", least of all with {fewest} subjects" if 1 < fewest < _SMALL_COHORT else ""
+            outcomes.append(
+                f"{'not' if passed else 'did not survive'} {_checks_for(failed)}, which does not "
+                f"prove that {'this' if len(failed) == 1 else 'any of these'} is the cause{small}"
+            )
+        clauses = [f"the {self.effect} {' but '.join(outcomes)}"] if outcomes else []
+        if obstacles := self._obstacles():
+            named = [f"{word} ({obstacles[n]})" for n, word in _RIVALS.items() if n in obstacles]
+            clauses.append(f"{_and(named)} could not be checked")
+        if "stimulus" not in {*obstacles, *checks["check"]}:
+            clauses.append("no shared stimulus was noticed")
+        sentence = "; ".join(clauses)
+        return f"{sentence[0].upper()}{sentence[1:]}."
+
+    def _obstacles(self) -> dict[str, str]:
+        """Say why each rival that has a meaning in this design went unchecked."""
+        design, obstacles = self.result.design, {"motion": "no displacement given"}
+        needs = {"person": {"stimulus": "one person"}, "cohort": {"order": "no repeats"}}
+        obstacles |= needs.get(design, {})
+        units = "runs" if design == "person" else "subjects"
+        for row in self.result.checks.itertuples():
+            why = _OBSTACLES[row.reason] if row.outcome == "unchecked" else ""
+            obstacles[row.check] = why.format(units=units, effect=self.effect)
+        return {name: why for name, why in obstacles.items() if why}
 
     def regions(self) -> str:
         result, table = self.result, self.result.by_region

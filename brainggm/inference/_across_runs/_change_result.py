@@ -52,6 +52,20 @@ class ChangeResult(Displayable):
         The root mean square over pairs of the tested effect, on about the scale of a correlation.
     size_interval : tuple of float
         Its 1 - ``alpha`` interval. The upper end is the largest effect that the data allow.
+    checks : pandas.DataFrame
+        A row for each rival explanation that applies. The ``check`` is "stimulus" if subjects share
+        a time course, "motion" if displacement is known, "order" if a phase is repeated, and
+        "filter" if the phases were filtered differently. ``pvalue`` and ``size`` are for an effect
+        beyond that rival, in ``n_subjects``; ``phases`` names those concerned. The ``outcome`` is
+        "survived", "not_survived" or "unchecked". A ``reason`` is "too_few", "entangled" (with the
+        tested effect), "not_stored" (by an earlier release), "unlike_filters", or empty.
+    synchrony : pandas.DataFrame
+        For each ``phase`` that is locked in time and each ``region``, the intersubject correlation
+        ``isc``: that of a subject with the others' mean, averaged over ``n_subjects``.
+    alignment : pandas.DataFrame
+        For each ``subject``'s ``run`` of such a ``phase``, its ``isc`` averaged over regions, and
+        whether it is ``in_step``. If not, ``lag`` is how many frames it comes after the others, and
+        ``isc_at_lag`` what it then reaches; both are NaN if no lag fits.
     by_region : pandas.DataFrame
         Every ``region``, strongest first, with the ``n_subjects`` who have it. ``size`` is the
         root mean square of the effect over its pairs, tested by ``statistic``, with a family-wise
@@ -120,7 +134,7 @@ class ChangeResult(Displayable):
 
     Notes
     -----
-    A result of release 0.2.0 has no ``by_region``, ``size`` or second table of pairs.
+    A result of release 0.2.0 has no ``by_region``, ``size``, ``checks`` or second table of pairs.
     """
 
     design: str
@@ -157,6 +171,9 @@ class ChangeResult(Displayable):
     predictor: str | None = None
     origins: Mapping[str, Any] = field(default_factory=dict)
     family_size: int = 1
+    checks: pd.DataFrame | None = None
+    synchrony: pd.DataFrame | None = None
+    alignment: pd.DataFrame | None = None
 
     @property
     def level(self) -> float:
@@ -167,6 +184,12 @@ class ChangeResult(Displayable):
     def is_change(self) -> bool:
         """Whether phases are compared, as opposed to subjects in one phase."""
         return len(self.weights) != 1
+
+    @property
+    def filtered_differently(self) -> bool:
+        """Whether unlike filters stand in the way of a "Yes", whatever ``reject`` says."""
+        own = self.checks is not None and bool((self.checks["check"] == "filter").any())
+        return own or any(result.filtered_differently for result in self.by_group.values())
 
     @property
     def measure(self) -> str:

@@ -50,7 +50,8 @@ def change_test(
     data : mapping
         ``{subject: {phase: run or list of runs}}``, each run time x regions. Regions are matched
         by id, and one that is NaN or constant in a run leaves that subject alone. With a single
-        subject, their runs are permuted between the phases.
+        subject, their runs are permuted between the phases. For the check of motion, give runs as
+        ``RegionSeries(values, motion=displacement)``, or a covariate named ``motion_change``.
     reference, target : str, default="movie", "recall"
         The phases to compare. A change is the target minus the reference.
     contrast : str or mapping, optional
@@ -91,7 +92,8 @@ def change_test(
     Returns
     -------
     ChangeResult
-        The p-value, and tables of regions, networks, pairs and subjects.
+        The p-value, its ``checks`` against rival explanations, and tables of regions, networks,
+        pairs and subjects.
 
     Raises
     ------
@@ -102,7 +104,8 @@ def change_test(
     Warns
     -----
     DataWarning
-        If subjects lack a phase, or ``"auto"`` falls back on plain correlations.
+        If subjects lack a phase, or are out of step with a stimulus that the others follow; if the
+        phases were filtered differently; or if ``"auto"`` falls back on plain correlations.
     CalibrationWarning
         If the subjects or runs are too few for any p-value to reach ``alpha``.
 
@@ -182,7 +185,8 @@ def association_test(
     Parameters
     ----------
     data : mapping
-        ``{subject: run or list of runs}``, each run time x regions.
+        ``{subject: run or list of runs}``, each run time x regions. For the check of motion, give
+        runs as ``RegionSeries(values, motion=displacement)``.
     groups, reference_group, predictor : optional
         As in :func:`change_test`. Either groups or a predictor is needed.
     covariates : pandas.DataFrame or mapping, optional
@@ -193,7 +197,7 @@ def association_test(
     Returns
     -------
     AssociationResult
-        The p-value, and tables of regions, networks and pairs.
+        The p-value, its ``checks``, and tables of regions, networks and pairs.
 
     Raises
     ------
@@ -236,6 +240,9 @@ def _run(
     if kind == "auto" and result.kind == "correlation":
         advice = f"Pass {option('kind', 'correlation')} to ask for them."
         warn("plain_correlations", f"{result.notes[0]} {advice}")
+    for record in result.records:
+        if record.code in ("unlike_filters", "out_of_step"):
+            warn(record.code, record.message, **record.values)
     return result
 
 

@@ -26,6 +26,7 @@ from brainggm.inference._across_runs._measures import KINDS
 from brainggm.inference._across_runs._pair_tables import Effects, NetworkPairs, PairTables
 from brainggm.inference._across_runs._phase_weights import PhaseWeights
 from brainggm.inference._across_runs._region_table import region_table
+from brainggm.inference._across_runs._rivals import Question, Rivals
 from brainggm.inference._across_runs._scores import score_subjects, size_of, size_table
 from brainggm.inference._across_runs._shared_change import (
     comparable,
@@ -56,7 +57,7 @@ class Testing:
 class Comparison:
     """A cohort, lined up under one set of weights, of which any number of questions can be asked.
 
-    The summaries are read twice, a subject at a time.
+    The summaries are read a subject at a time: twice, and again for the checks of a question.
     """
 
     def __init__(self, summaries: Summaries, weights: PhaseWeights, kind: str = "auto") -> None:
@@ -65,6 +66,7 @@ class Comparison:
         with single_threaded_blas():
             self.survey = take_survey(summaries, weights)
             self.lineup: Lineup = line_up(summaries, self.survey, kind)
+        self._rivals = Rivals(summaries, self.survey, self.lineup)
         self.kind = "correlation" if kind == "correlation" or self.lineup.obstacle else "partial"
         self._fell_back = kind == "auto" and self.kind == "correlation"
 
@@ -136,7 +138,9 @@ class Comparison:
         name = "groups" if model.groups else "predictor" if model.predictor else name
         level = alpha / testing.family_size
         warn_of_doubts(name, model, alpha)
-        records = notes_on(self.survey, lineup, model, self._fell_back, weighted)
+        question = Question(model, gram, lineup.vectors.shape[1], level, *resampling)
+        checked, findings = self._rivals.check(question)
+        records = notes_on(self.survey, lineup, model, self._fell_back, weighted) + findings
         return (ChangeResult if weights.is_contrast else AssociationResult)(
             design=name,
             reference=weights.reference,
@@ -155,6 +159,7 @@ class Comparison:
             repeats=repeats,
             sizes=sizes,
             **found,
+            **checked,
             kind=self.kind,
             groups=model.groups,
             predictor=model.predictor,

@@ -1,5 +1,6 @@
 """All that the change test keeps of one subject's phase."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 from brainggm._utils._limits import check_memory
 from brainggm._utils._messages import warn
 from brainggm._utils._threads import single_threaded_blas
+from brainggm.diagnostics import filter_trace
 from brainggm.exceptions import InputError
 from brainggm.inference._across_runs._triangles import to_pairs, unit_diagonal
 from brainggm.series import (
@@ -70,6 +72,10 @@ class PhaseSummary:
         The recordings, each z-scored, one after the other.
     frames, runs : numpy.ndarray
         Each row's frame number and run.
+    motion_by_run : numpy.ndarray of shape (n_recordings,)
+        Each recording's mean displacement.
+    filters : mapping
+        The fields of its ``FilterTrace``: the recorded cut-offs, and the mean spectrum.
     """
 
     regions: NDArray[Any]
@@ -87,6 +93,8 @@ class PhaseSummary:
     series: NDArray[np.float32] = _NOT_STORED
     frames: NDArray[np.int64] = _NOT_STORED
     runs: NDArray[np.int64] = _NOT_STORED
+    motion_by_run: NDArray[np.float64] = _NOT_STORED
+    filters: Mapping[str, Any] = _NOT_STORED
 
 
 class _Moments(NamedTuple):
@@ -115,8 +123,9 @@ def summarize_phase(phase: SeriesLike, name: str) -> PhaseSummary:
     check_memory(f"Summarising {series.source}", 16 * (3 + len(recordings)) * len(columns) ** 2)
     with single_threaded_blas():
         moments = [_moments(run, columns) for run in recordings]
+        filters = vars(filter_trace(series))
     n_frames = np.array([len(run) for run in recordings])
-    motion = np.concatenate([[] if run.motion is None else run.motion for run in recordings])
+    motion = [np.empty(0) if run.motion is None else run.motion for run in recordings]
     return PhaseSummary(
         regions=series.regions[columns],
         n_columns=series.shape[1],
@@ -128,12 +137,20 @@ def summarize_phase(phase: SeriesLike, name: str) -> PhaseSummary:
         tested=np.array([m.tested for m in moments]),
         held_out=np.average([m.held_out for m in moments], 0, n_frames).astype(np.float16),
         tilts=np.average([m.tilts for m in moments], 0, n_frames).astype(np.float16),
-        motion=float(np.nanmean(motion)) if np.isfinite(motion).any() else np.nan,
+        motion=float(mean_of_known(np.concatenate(motion))),
         filtered=np.array([m.filtered for m in moments]),
         series=np.concatenate([m.series for m in moments]),
         frames=np.concatenate([run.frames for run in recordings]),
         runs=np.concatenate([run.runs for run in recordings]),
+        motion_by_run=np.array([mean_of_known(values) for values in motion]),
+        filters=filters,
     )
+
+
+def mean_of_known(values: Any) -> Any:
+    """Average along the first axis what is not NaN. Where all is, so is the mean."""
+    counts = np.isfinite(values).sum(axis=0)
+    return np.nansum(values, axis=0) / np.where(counts > 0, counts, np.nan)
 
 
 def _long_enough(series: RegionSeries) -> list[RegionSeries]:
@@ -159,8 +176,8 @@ def _moments(recording: RegionSeries, columns: NDArray[np.intp]) -> _Moments:
     data -= data.mean(axis=0)
     data /= np.sqrt(np.einsum("ti,ti->i", data, data) / len(data))
     series = data.astype(np.float32)
-    white = _whiten(series, recording)
-    held, rest = np.split(white, [round(_HELD_OUT_SHARE * len(white))])
+    white = whiten_in_time(series, recording.frames, recording.runs)
+    held, rest = hold_out(white)
     held_out, tested = held.T @ held, rest.T @ rest
     filtered = to_pairs(unit_diagonal(held_out + tested))
     slow = white[1:] + white[:-1]
@@ -180,13 +197,19 @@ def _moments(recording: RegionSeries, columns: NDArray[np.intp]) -> _Moments:
     )
 
 
-def _whiten(data: NDArray[np.float32], recording: RegionSeries) -> NDArray[np.float32]:
+def hold_out(white: NDArray[np.float32]) -> list[NDArray[np.float32]]:
+    """Split filtered frames into those that choose the whitening of regions, and those tested."""
+    return np.split(white, [round(_HELD_OUT_SHARE * len(white))])
+
+
+def whiten_in_time(
+    data: NDArray[np.float32], frames: NDArray[np.int64], runs: NDArray[np.int64]
+) -> NDArray[np.float32]:
     """Apply one autoregressive filter to all regions, at the frames that have a full past.
 
     Filtering the frames after a gap in another way would give them other correlations, unless
     all regions shared one spectrum, and so make a censored phase differ from a complete one.
     """
-    frames, runs = recording.frames, recording.runs
     for order in range(_ORDER, 0, -1):
         unbroken = (frames[order:] - frames[:-order] == order) & (runs[order:] == runs[:-order])
         rows = order + np.flatnonzero(unbroken)
