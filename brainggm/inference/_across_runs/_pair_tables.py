@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -212,19 +211,27 @@ def _maxima(
     Stopping once enough resamples reach ``observed`` keeps the p-values valid (Besag and
     Clifford, 1991).
     """
+    # No cosine exceeds a pair's summed sizes times a contrast's largest weight. In a small cohort
+    # that rules out most pairs, once those with the highest bound have been tried.
+    bounds = np.concatenate([np.abs(unit[:, t]).sum(axis=0) for t in column_tiles(*unit.shape)])
+    tiles = np.split(np.argsort(-bounds), range(_TILE_PAIRS, len(bounds), _TILE_PAIRS))
 
-    def largest(batch: NDArray[np.float32], start: int) -> NDArray[np.float32]:
-        cosines = unit[:, start : start + _TILE_PAIRS].T @ batch
-        return np.maximum(cosines.max(axis=0), -cosines.min(axis=0))
+    def largest(first: int) -> _Floats:
+        batch = contrasts[first : first + _BATCH].astype(np.float32)
+        reach, peaks = np.abs(batch).max(axis=1), np.zeros(len(batch))
+        for tile in tiles:
+            if not (rising := peaks < reach * bounds[tile[0]]).any():
+                break
+            cosines = unit.take(tile, axis=1).T @ batch[rising].T
+            peaks[rising] = np.max([peaks[rising], cosines.max(axis=0), -cosines.min(axis=0)], 0)
+        return peaks * _ROUND_UP
 
-    null = np.empty(0)
-    starts = range(0, unit.shape[1], _TILE_PAIRS)
-    for first in range(0, len(contrasts), _BATCH):
-        batch = np.ascontiguousarray(contrasts[first : first + _BATCH].T, np.float32)
-        peaks = np.max(thread_map(partial(largest, batch), starts, n_threads), axis=0)
-        null = np.concatenate([null, peaks.astype(np.float64) * _ROUND_UP])
-        if (null >= observed).sum() >= _ENOUGH_EXCEEDANCES:
-            break
+    null, firsts = np.empty(0), range(0, len(contrasts), _BATCH)
+    for start in range(0, len(firsts), n_threads):
+        for peaks in thread_map(largest, firsts[start : start + n_threads], n_threads):
+            null = np.concatenate([null, peaks])
+            if (null >= observed).sum() >= _ENOUGH_EXCEEDANCES:
+                return null
     return null
 
 
