@@ -78,20 +78,13 @@ class Preparation(Recipe):
             self._check_t_r(timing.seconds, "The settings", "")
 
 
-def load_run(
-    source: RunSource, preparation: Preparation, *, headers_only: bool = False
-) -> RegionSeries:
-    """Read one run, drop its unwanted frames and clean it. It is neither cut nor standardized."""
-    return load_whole(source, preparation, headers_only).series
-
-
 def load_whole(
     source: RunSource,
     preparation: Preparation,
-    headers_only: bool,
+    headers_only: bool = False,
     compared_with: Sequence[Path] = (),
 ) -> Run:
-    """Return what ``load_run`` does, with the frames that it spans and its history."""
+    """Read one run, drop its unwanted frames and clean it. It is neither cut nor standardized."""
     source, preparation = _with_needed_confounds(source, preparation)
     source.check()
     t_r = source.t_r if preparation.t_r is None else preparation.t_r

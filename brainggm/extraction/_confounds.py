@@ -25,6 +25,7 @@ from brainggm._utils._messages import listing, option
 from brainggm.exceptions import InputError, MissingFileError
 from brainggm.extraction._cleaning import Filtering, clean_run
 from brainggm.io import (
+    COSINE_HIGH_PASS,
     read_censor,
     read_confounds,
     read_json,
@@ -203,8 +204,6 @@ def _staged(table: pd.DataFrame) -> Iterator[str]:
 
 ConfoundsLike: TypeAlias = str | os.PathLike[str] | pd.DataFrame | ArrayLike
 
-# The cut-off behind fMRIPrep's cosine regressors, for when the TR is not known.
-_FMRIPREP_HIGH_PASS = 1 / 128
 # The share of its power at one frequency that makes a regressor a cosine; a line has 0.986.
 _PURE_COSINE = 0.998
 _NEEDS_FMRIPREP = "needs fMRIPrep's confounds file, and {}. Supply that file"
@@ -236,7 +235,7 @@ class Nuisance:
         named = sum(str(name).lower().startswith("cosine") for name in self.regressors)
         if n_cosines := named or _count_cosines(self.regressors):
             cutoff = n_cosines / (2 * len(self.keep) * series.t_r) if series.t_r else None
-            series = series._filtered(cutoff or _FMRIPREP_HIGH_PASS, None, "cosine", None)
+            series = series._filtered(cutoff or COSINE_HIGH_PASS, None, "cosine", None)
         return clean_run(series, self._rows(self.regressors, series.frames), filtering)
 
     def _rows(self, regressors: pd.DataFrame, frames: NDArray[np.int64]) -> NDArray[np.float64]:

@@ -1,6 +1,7 @@
 """What a pipeline did to a run before writing it: the same for its tables and its images."""
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,10 @@ from brainggm.series import FILTER_KINDS, RegionSeries, drop_frames
 
 # Where giga_connectome and HALFpipe count the frames that they took from the start of a run.
 _LEADING_FRAMES = ("NumberOfVolumesDiscardedByNonsteadyStatesDetector", "DummyScans")
+_SCRUBBED = "NumberOfVolumesDiscardedByMotionScrubbing"
+_UNKNOWN = "n/a"
+# In Hz: the cut-off behind fMRIPrep's cosine regressors.
+COSINE_HIGH_PASS = 1 / 128
 # In standard deviations, over regions. A filter after the regression lifts a flattened frame to
 # about 0.1; a higher bar would take true frames of a small atlas.
 _FLAT = 0.2
@@ -28,16 +33,19 @@ class History:
     Frames count from the first one after the ``n_leading`` that were taken from the start.
     ``outliers`` marks frames that the file either lacks or holds in some made-up form. Where the
     pipeline does not say which they were, ``flattened`` tells that they lie at every region's
-    mean, and ``n_scrubbed`` (None: some number) that they are gone. The texts are for messages.
+    mean, and ``n_scrubbed`` (None: some number) that they are gone. ``lost_record`` names a file
+    that would say, and is missing. The other texts are for messages.
     """
 
     stated_t_r: Any = None
     uneven: bool = False
     n_leading: int | None = 0
+    leading_from: str = ""
     outliers: NDArray[np.bool_] | None = None
     flattened: bool = False
     outliers_are: str = ""
     n_scrubbed: int | None = 0
+    lost_record: str = ""
     high_pass: float | None = None
     low_pass: float | None = None
     filter_kind: str | None = None
@@ -51,6 +59,19 @@ class History:
         if self.stated_t_r is None:
             return None
         return plausible_t_r(self.stated_t_r, f"The TR in the sidecar of {path}")
+
+    def after_regressing(self, names: Collection[str]) -> "History":
+        """Count the regressors, unless they are counted. Cosines among them are a high-pass."""
+        history = replace(self, n_regressors=len(names)) if self.n_regressors is None else self
+        if self.high_pass or not any(name.startswith("cosine") for name in names):
+            return history
+        return replace(history, high_pass=COSINE_HIGH_PASS, filter_kind="cosine", filter_order=None)
+
+    def absent_frames(self) -> dict[str, Any]:
+        """Return the keys by which a sidecar tells of frames that have no row in its table."""
+        counts = {"DummyScans": self.n_leading, _SCRUBBED: self.n_scrubbed}
+        counts |= {_SCRUBBED: None} if self.lost_record else {}
+        return {key: _UNKNOWN if n is None else n for key, n in counts.items() if n != 0}
 
     def frames(self, n_rows: int, name: str) -> tuple[NDArray[np.int64], int]:
         """Return the frame that each of a file's rows is, and how many frames the run had."""
@@ -85,6 +106,12 @@ class History:
                 f"{name}: {self.n_scrubbed or 'any high-motion'} frames were scrubbed before it "
                 "was written, and nothing says which, so lags across those gaps are too short.",
             )
+        if self.lost_record:
+            warn(
+                "outliers_missing",
+                f"{name} lacks {self.lost_record} beside it, so any frames that were censored "
+                "leave no gap, and any that were interpolated stay in.",
+            )
         if self.n_regressors is not None:
             series = replace(series, n_regressors=self.n_regressors, regressors_known=True)
         series = series._filtered(
@@ -94,11 +121,17 @@ class History:
 
     def first_acquired(self, name: str, n_frames: int) -> int:
         """Return the frame from which events are timed, and refuse a run that they cannot fit."""
-        if self.motion is not None and len(self.motion) > n_frames:
+        accounted = self.outliers is not None and len(self.outliers) == n_frames
+        if self.motion is not None and len(self.motion) != n_frames and not accounted:
             raise InputError(
                 f"{name} has {n_frames} frames and {self.motion_from} has {len(self.motion)}. "
                 "Nothing says which were removed, so events cannot be placed in it. Put the "
-                "pipeline's file of outliers beside it, or count DummyScans in its sidecar."
+                "pipeline's file of outliers beside it, or correct DummyScans in its sidecar."
+            )
+        if self.lost_record:
+            raise InputError(
+                f"{name} may lack censored frames, so events cannot be placed in it. Put "
+                f"{self.lost_record} beside it, which says which they are."
             )
         if self.n_scrubbed != 0:
             raise InputError(
@@ -111,6 +144,12 @@ class History:
                 "Events are timed from the first frame that XCP-D kept. If it removed dummy scans, "
                 f"take their duration off {option('event_delay')}, or count them as DummyScans in "
                 "the run's sidecar.",
+            )
+        elif self.n_leading and self.leading_from:
+            warn(
+                "dummy_scans_allowed_for",
+                f"Onsets allow for the {self.n_leading} dummy scans that {self.leading_from} "
+                f"counts, so {option('event_delay')} must be the haemodynamic delay alone.",
             )
         return -(self.n_leading or 0)
 
@@ -135,17 +174,20 @@ def from_sidecar(metadata: dict[str, Any], **known: Any) -> History:
     high_pass, low_pass, order = _filters(metadata)
     kind = metadata.get("FilterKind", order and "butterworth")
     leading = [_count(metadata.get(key)) for key in _LEADING_FRAMES]
-    stated = {
+    stated: dict[str, Any] = {
         "stated_t_r": t_r,
         "n_leading": max((n for n in leading if n is not None), default=None),
-        "n_scrubbed": _count(metadata.get("NumberOfVolumesDiscardedByMotionScrubbing")),
+        "n_scrubbed": _count(metadata.get(_SCRUBBED)),
         "high_pass": high_pass,
         "low_pass": low_pass,
         "filter_kind": kind if kind in FILTER_KINDS else None,
         "filter_order": order,
         "n_regressors": 0 if (n := metadata.get("NumberOfRegressors")) == 0 else positive(n),
     }
-    history = History(**known | {key: value for key, value in stated.items() if value is not None})
+    stated = {field: value for field, value in stated.items() if value is not None}
+    for field, key in (("n_leading", "DummyScans"), ("n_scrubbed", _SCRUBBED)):
+        stated |= {field: None} if metadata.get(key) == _UNKNOWN else {}
+    history = History(**known | stated)
     # BIDS lists the volumes' times where they are not a TR apart, as in sparse sampling.
     return (
         replace(history, stated_t_r=None, uneven=True) if metadata.get("VolumeTiming") else history

@@ -19,7 +19,7 @@ _KEEPS = re.compile(r"keep|kept|good|include|retain|valid|usable|t_?mask|sample_
 _DROPS = re.compile(r".*outlier|censored|drop|bad|exclude|invalid|scrub|spike", re.I)
 _NEGATED = re.compile(r"(?<![a-z])(not?|non)[ _.-]?outlier|free|(?<![a-z])not(?![a-z])", re.I)
 # XCP-D gives its marks the heading under which fMRIPrep has millimetres, and may add a hash.
-_XCP_D = re.compile(r"framewise_displacement(_hash-[\w+]+)?")
+_XCP_D = re.compile(r"(framewise_displacement|censor_between)(_hash-[\w+]+)?")
 # AFNI's word or script, and what pandas, R and MATLAB call a column that has no name.
 _UNTELLING = re.compile(r"censor|\w+\.py|\d*|x|v1|var1", re.I)
 _TRUTH = re.compile(r"\b(?:(true)|false)\b", re.I)

@@ -169,7 +169,7 @@ def check_rest(
     logged: Mapping[Path, Collection[str]], parts: Iterable[str], name: str
 ) -> dict[Path, str]:
     """Say where rest is implied. Returns why it cannot be, in the files that alone lack it."""
-    problems = {}
+    problems: dict[Path, str] = {}
     for part in filter(is_rest, dict.fromkeys(parts)):
         lacking = [file for file, conditions in logged.items() if part not in conditions]
         if len(lacking) < len(logged):

@@ -47,15 +47,15 @@ def _history(file: TableFile) -> History:
     patterns, names = _regressors(file, list(confounds))
     spikes = list(filter(_SPIKE.match, names or []))
     marks = [confounds[name] for name in spikes] if confounds.keys() >= {*spikes} else []
-    n_regressors = None if names is None else len(names) - len(spikes)
-    if not n_regressors and nested(file.sidecar, "Setting").get("ICAAROMA"):
-        n_regressors = None  # Its components are not listed.
+    others = [name for name in names or [] if not _SPIKE.match(name)]
+    # The components of ICA-AROMA are not listed.
+    if names is not None and (others or not nested(file.sidecar, "Setting").get("ICAAROMA")):
+        history = history.after_regressing(others)
     return replace(
         history,
         outliers=np.any(marks, axis=0) if marks else None,
         flattened=bool(spikes) or (not confounds and any(map(_SPIKE.match, patterns))),
         outliers_are="flattened by HALFpipe's spike regressors",
-        n_regressors=n_regressors if history.n_regressors is None else history.n_regressors,
     )
 
 

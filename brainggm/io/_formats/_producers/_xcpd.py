@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from brainggm._utils._messages import listing
 from brainggm.exceptions import InputError
 from brainggm.io._base._bids import extension_of, files_of_run, parse_entities, read_json
-from brainggm.io._base._text_tables import read_text_table
+from brainggm.io._base._text_tables import read_records, read_text_table
 from brainggm.io._formats._general._layout import to_series
 from brainggm.io._formats._general._text_grid import read_columns, read_text_grid
 from brainggm.io._formats._history import History, from_sidecar
@@ -22,8 +22,9 @@ from brainggm.series import RegionSeries
 _DENOISED = ("denoised", "residual", "interpolated")
 # The TR and the filter are recorded with the image from which the series were taken.
 _DENOISED_ENDINGS = ("desc-denoised_bold.json", "desc-residual_bold.json")
-_RUN_FILES = ("_outliers.tsv", "_motion.tsv", "_design.tsv")
-_FROM_DENOISED = ("RepetitionTime", "SoftwareFilters", "Freq Band", "DummyScans", "VolumeTiming")
+_RUN_FILES = ("_outliers.tsv", "_motion.tsv", "_design.tsv", "_qc.tsv", "_qc.csv")
+_OF_TIME = ("RepetitionTime", "DummyScans", "VolumeTiming")
+_FROM_DENOISED = (*_OF_TIME, "SoftwareFilters", "Freq Band", "Sources")
 # XCP-D can end every heading in a hash of its settings.
 _HASH = re.compile(r"_hash-[\w+]+$")
 
@@ -40,26 +41,52 @@ def _history(file: TableFile) -> History:
     metadata = {key: value for key, value in items if key in _FROM_DENOISED} | file.sidecar
     band = metadata.get("Freq Band")  # How early versions record the filter.
     sides = zip(("HighPass", "LowPass"), band if isinstance(band, list) else [], strict=False)
-    outliers, motion, design = (_of_run(file, ending) for ending in _RUN_FILES)
+    outliers, motion, design, *summaries = (_of_run(file, ending) for ending in _RUN_FILES)
     known: dict[str, Any] = {}
     entities = file.entities.keys()
     if outliers or _is_denoised(file) or (entities & {"seg", "atlas"} and "desc" not in entities):
-        # It does not record its dummy scans.
         known |= {"n_leading": None, "filter_kind": "butterworth"}
+    counts: dict[str, int] = {}
+    if summary := next(filter(None, summaries), None):
+        counts = _read_counts(summary)
+    if summary and "num_dummy_volumes" in counts and "DummyScans" not in metadata:
+        known |= {"n_leading": counts["num_dummy_volumes"], "leading_from": summary.name}
     if outliers:
         known["outliers"] = _read_outliers(outliers)
         known["outliers_are"] = f"marked as outliers in {outliers.name}"
+    elif counts.get("num_censored_volumes") != 0:
+        named = re.search(r"[^/'\"]+_outliers\.tsv", str(metadata.get("Sources")))
+        known["lost_record"] = named[0] if named else "its outliers.tsv" * bool(counts)
     if motion:
         columns = {_HASH.sub("", name): c for name, c in read_columns(motion).items()}
         # Where breathing was filtered out of the motion, censoring went by the filtered values.
         raw = columns.get("framewise_displacement")
         known["motion"] = columns.get("framewise_displacement_filtered", raw)
         known["motion_from"] = motion.name
-    if design:
-        # Neither an intercept nor the column of a censored frame varies over the kept frames.
-        removed = (c for name, c in read_columns(design).items() if not name.startswith("signal__"))
-        known["n_regressors"] = sum(1 for c in removed if np.ptp(c) and np.count_nonzero(c) > 1)
-    return from_sidecar(dict(sides) | metadata, **known)
+    history = from_sidecar(dict(sides) | metadata, **known)
+    return history.after_regressing(_removed(design)) if design else history
+
+
+def _removed(design: Path) -> list[str]:
+    """Name the regressors. Neither the intercept nor a censored frame's varies in kept frames."""
+    return [
+        name
+        for name, column in read_columns(design).items()
+        if np.ptp(column) and np.count_nonzero(column) > 1 and not name.startswith("signal__")
+    ]
+
+
+def _read_counts(summary: Path) -> dict[str, int]:
+    """Read the counts of volumes in a run's one row of quality measures."""
+    try:
+        rows = read_records(summary, ["num_censored_volumes"], lambda name: _HASH.sub("", name))
+    except InputError:  # Early versions, and other programs, put other things in such a file.
+        return {}
+    return {
+        name: int(float(cell))
+        for name, cell in (rows[0][1] if len(rows) == 1 else {}).items()
+        if re.fullmatch(r"num_\w+_volumes", name) and re.fullmatch(r"\d{1,6}(\.0*)?", cell)
+    }
 
 
 def _read_outliers(path: Path) -> NDArray[np.bool_]:
