@@ -1,5 +1,7 @@
 """From a result's regions back to the brain: their names, and their values as an image."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Mapping
 from typing import Any, TypeAlias
 

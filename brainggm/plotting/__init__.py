@@ -20,6 +20,7 @@ __all__ = [
     "plot_registration",
     "plot_sizes",
     "plot_spectrum",
+    "plot_synchrony",
     "plot_threshold_path",
 ]
 

@@ -27,8 +27,10 @@ from ._pvalues import plot_cohort_pvalues as plot_cohort_pvalues
 from ._region_maps import (
     plot_region_map as plot_region_map,
     plot_region_partners as plot_region_partners,
+    plot_synchrony as plot_synchrony,
     region_map_figure as region_map_figure,
     region_partners_figure as region_partners_figure,
+    synchrony_figure as synchrony_figure,
 )
 from ._regions import (
     Networks as Networks,

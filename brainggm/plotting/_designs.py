@@ -17,7 +17,7 @@ class Wording:
     @property
     def one_phase(self) -> bool:
         """Whether there is no change to speak of."""
-        return len(getattr(self.result, "weights", None) or ()) == 1
+        return not getattr(self.result, "is_change", True)
 
     @property
     def predictor(self) -> str:
@@ -32,16 +32,21 @@ class Wording:
 
     @property
     def phases(self) -> str:
-        """The phase, or the two sides of the contrast."""
-        target = plain(self.result.target, 48)
-        return target if self.one_phase else f"{target} against {plain(self.result.reference, 48)}"
+        """The two sides of the contrast, if there is one."""
+        sides = (plain(side, 48) for side in (self.result.target, self.result.reference))
+        return "" if self.one_phase else " against ".join(sides)
+
+    @property
+    def variable(self) -> str:
+        """What is asked beyond the plain change."""
+        variable = self.groups or (self.predictor and f"slope on {self.predictor}")
+        adjusted = "adjusted" if getattr(self.result, "covariates", ()) else ""
+        return ", ".join(filter(None, [variable, adjusted]))
 
     @property
     def title(self) -> str:
         """The whole question."""
-        variable = self.groups or (self.predictor and f"slope on {self.predictor}")
-        adjusted = "adjusted" if getattr(self.result, "covariates", ()) else ""
-        return ", ".join(filter(None, [self.phases, variable, adjusted]))
+        return ", ".join(filter(None, [self.phases, self.variable]))
 
     @property
     def effect(self) -> str:
@@ -52,11 +57,17 @@ class Wording:
     def verdict(self) -> str:
         """The test of the whole network."""
         question = "a difference between groups" if self.groups else "a consistent change"
-        return (
-            f"{self.phases}: {'adjusted ' if self.result.covariates else ''}p = "
+        finding = (
+            f"{'adjusted ' if self.result.covariates else ''}p = "
             f"{_canvas.format_p(self.result.pvalue)} for "
             f"{f'a slope on {self.predictor}' if self.predictor else question}"
         )
+        return ": ".join(filter(None, [self.phases, finding]))
+
+    @property
+    def size(self) -> str:
+        """What the column ``size`` holds."""
+        return f"Size of the {self.effect}{self.predictor and f', per unit of {self.predictor}'}"
 
     @property
     def pair(self) -> str:

@@ -50,6 +50,8 @@ _WIDTH = 10.0
 _N_SLICES = 7
 _N_NUMBERED = 6
 _MOST_BARS = 25
+# The pixels that a region needs on the surfaces to be seen at all, and to catch the eye.
+_VISIBLE, _CONSPICUOUS = 100, 1000
 # Without their darkest ends, on which no outline would show.
 _WARM = ListedColormap(matplotlib.colormaps["YlOrRd"](np.linspace(0, 0.88, 256)))
 _SIGNED = ListedColormap(matplotlib.colormaps[DIVERGING](np.linspace(0.07, 0.93, 256)))
@@ -64,7 +66,8 @@ class Painting:
     colours: ScalarMappable
     title: str
     label: str
-    criterion: str | None
+    criterion: str | None = None
+    note: str = ""
     numbered: Sequence[Any] = ()
     seed: Any = None
 
@@ -126,16 +129,16 @@ class Brain:
         return np.reshape(counts, (-1, n_labels))[:, self.labels]
 
     @cached_property
-    def hidden(self) -> NDArray[np.bool_]:
-        """Which regions the surfaces hardly show."""
-        return self.seen_in(self.surfaces).sum(axis=0) < 100
+    def on_surfaces(self) -> pd.Series:
+        """How many pixels each region has on the surfaces."""
+        return pd.Series(self.seen_in(self.surfaces).sum(axis=0), self.table.index)
 
     def slices(self, n_slices: int, worth: NDArray[Any]) -> list[View]:
         """Cut where the regions of most worth lie, above all those that no surface shows."""
         if not self.has_volume:
             return []
         by_label = np.zeros(len(self.parcellation.regions) + 1)
-        by_label[self.labels] = worth * np.where(self.hidden, 20, 1)
+        by_label[self.labels] = worth * np.where(self.on_surfaces < _VISIBLE, 20, 1)
         return slice_views(self.parcellation, self.coordinates is not None, n_slices, by_label)
 
 
@@ -236,6 +239,34 @@ def plot_region_partners(
     return np.atleast_1d(_shown(_partner_panels(result, atlas, regions, target, alpha), ax))
 
 
+def plot_synchrony(
+    result: Any, atlas: Any = None, *, target: str | None = None, ax: AxesLike | None = None
+) -> NDArray[Any]:
+    """Show the intersubject correlation of each phase that is locked in time across subjects.
+
+    It is the correlation of a subject's series with the others' mean, averaged over subjects. A
+    film should give the most in auditory and visual cortex; if it does not, doubt the timing or
+    the order of the regions. Subjects who are out of step are named below the map.
+
+    Parameters
+    ----------
+    result : ChangeResult or CohortResult
+        The outcome of a test across subjects or of a cohort run.
+    atlas : str, path-like, image, Bunch, pandas.DataFrame or CohortResult, optional
+        As for :func:`plot_region_map`.
+    target : str, optional
+        Which target phase of a cohort; needed if there are several.
+    ax : matplotlib.axes.Axes or one per phase, optional
+        Where to draw. A single one is divided. The default is a new figure.
+
+    Returns
+    -------
+    numpy.ndarray of matplotlib.axes.Axes
+        One per phase in ``result.synchrony``, all on one scale.
+    """
+    return np.atleast_1d(_shown(_synchrony_panels(result, atlas, target), ax))
+
+
 def region_map_figure(
     result: Any,
     atlas: Any = None,
@@ -254,6 +285,11 @@ def region_partners_figure(
 ) -> Figure:
     """Return :func:`plot_region_partners` likewise."""
     return _figure(_partner_panels(result, atlas, regions, None, alpha))
+
+
+def synchrony_figure(result: Any, atlas: Any = None) -> Figure:
+    """Return :func:`plot_synchrony` likewise."""
+    return _figure(_synchrony_panels(result, atlas, None))
 
 
 def _figure(panels: list[Panel]) -> Figure:
@@ -280,7 +316,11 @@ def _tests_and_atlas(
         check_probability("alpha", alpha)
     test = chosen_test(result, target)
     tests = list((getattr(test, "by_group", None) or {None: test}).values())
-    return tests, result if atlas is None and is_cohort(result) else atlas
+    return tests, _atlas_for(result, atlas)
+
+
+def _atlas_for(result: Any, atlas: Any) -> Any:
+    return result if atlas is None and is_cohort(result) else atlas
 
 
 def _map_panels(
@@ -315,12 +355,19 @@ def _map_panels(
             title=heading if title is None else title,
             label=_label(test, column) if label is None else label,
             criterion=criterion,
+            note=_caution(test, criterion is not None and not marked.any()),
             numbered=_leading(test, level)[: min(_N_NUMBERED, marked.sum())]
             if is_test and level
             else (),
         )
         panels.append(_panel(Brain.of(atlas, table.index), painting, whole=True))
     return panels
+
+
+def _caution(test: Any, none_found: bool = False) -> str:
+    if getattr(test, "filtered_differently", False):
+        return "The runs were filtered differently, which alone can give such a map"
+    return "No region is significant, so the colours may be noise" if none_found else ""
 
 
 def _leading(test: Any, level: float) -> pd.Index:
@@ -341,7 +388,7 @@ def _label(source: Any, column: str) -> str:
         )
     words = Wording(source)
     return {
-        "size": f"Size of the {words.effect}",
+        "size": words.size,
         "difference": words.quantity("average correlation"),
     }.get(column, column)
 
@@ -356,6 +403,32 @@ def _scale(values: pd.Series, signed: bool) -> ScalarMappable:
     if signed or values.min() < -0.2 * limit:
         return ScalarMappable(Normalize(-limit, limit), _SIGNED)
     return ScalarMappable(Normalize(min(values.min(), 0), limit), _WARM)
+
+
+def _synchrony_panels(result: Any, atlas: Any, target: str | None) -> list[Panel]:
+    test = chosen_test(result, target, with_variables=False)
+    synchrony = getattr(test, "synchrony", None)
+    if synchrony is None or synchrony.empty:
+        raise InputError(
+            "This result has no intersubject correlation. A test across subjects gives one for "
+            "each phase in which they share a time course, as in a film; see its checks.",
+            code="no_synchrony",
+        )
+    colours, panels = _scale(synchrony["isc"], signed=False), []
+    for phase, rows in synchrony.groupby("phase", sort=False):
+        values = rows.set_index("region")["isc"]
+        runs = test.alignment[test.alignment["phase"] == phase]
+        astray = [plain(subject) for subject in runs.loc[~runs["in_step"], "subject"].unique()]
+        painting = Painting(
+            values=values,
+            marked=pd.Series(False, values.index),
+            colours=colours,
+            title=f"{plain(phase, 48)}: how alike {runs['subject'].nunique():,} subjects respond",
+            label="Intersubject correlation",
+            note=f"Out of step: {listing(astray)}" if astray else "No subject is out of step",
+        )
+        panels.append(_panel(Brain.of(_atlas_for(result, atlas), values.index), painting, False))
+    return panels
 
 
 def _partner_panels(
@@ -379,14 +452,16 @@ def _partner_panels(
     panels = []
     for test, brain, seed, own, sizes in rows:
         words, level = Wording(test), alpha or level_of(test)
+        name = brain.names[seed]
         verdict = f"family-wise p = {_canvas.format_p(sizes.loc[seed, 'pvalue'])}"
         painting = Painting(
             values=own["difference"],
             marked=own["qvalue"] <= level,
             colours=colours,
-            title=f"{brain.names[seed]}: {words.title} ({verdict})",
+            title=f"{'Region ' * name.isdigit()}{name}: {words.title} ({verdict})",
             label=words.quantity("correlation"),
             criterion=f"FDR q ≤ {level:.3g}",
+            note=_caution(test),
             seed=seed,
         )
         panels.append(_panel(brain, painting, whole=False))
@@ -419,7 +494,10 @@ def _panel(brain: Brain, painting: Painting, whole: bool) -> Panel:
     if whole or not brain.surfaces:
         rows = [brain.surfaces, brain.slices(_N_SLICES, worth)]
     else:
-        rows = [brain.surfaces + (brain.slices(3, worth) if brain.hidden.mean() > 0.05 else [])]
+        pixels = brain.on_surfaces
+        small_seed = painting.seed is not None and pixels[painting.seed] < _CONSPICUOUS
+        hidden = small_seed or (pixels < _VISIBLE).mean() > 0.05
+        rows = [brain.surfaces + (brain.slices(3, worth) if hidden else [])]
     if rows := [row for row in rows if row]:
         key = 0.45 if len(painting.numbered) else 0
         height = 0.62 + key + sum(0.2 + 8.8 * _row_height(row) for row in rows)
@@ -517,10 +595,10 @@ def _draw_bars(brain: Brain, painting: Painting, n_bars: int, ax: Axes) -> None:
     ax.axvline(0, color=GREY, linewidth=0.8)
     ax.set_yticks(range(n_bars), brain.names[shown.index].tolist(), fontsize=8, **LITERAL)
     ax.set_ylim(n_bars - 0.4, -0.6)
-    notes = [f"the largest {n_bars} of {len(values):,}"] if n_bars < len(values) else []
-    notes += [f"outlined: {painting.criterion}"] if outlined.any() else []
-    label = painting.label.replace("\n", " ") + (f" ({'; '.join(notes)})" if notes else "")
-    ax.set_xlabel(label, fontsize=9, **LITERAL)
+    key = [f"The largest {n_bars} of {len(values):,}"] if n_bars < len(values) else []
+    key += [f"Outlined: {painting.criterion}"] if outlined.any() else []
+    lines = painting.label.replace("\n", " "), ". ".join(key), painting.note
+    ax.set_xlabel("\n".join(filter(None, lines)), fontsize=9, **LITERAL)
     ax.set_ylabel("Region" if painting.seed is None else "With region", fontsize=9)
     ax.set_title(painting.title, fontsize="medium", wrap=True, **LITERAL)
     _canvas.open_frame(ax)
@@ -539,11 +617,11 @@ def _number(ax: Axes, point: Any, number: int) -> None:
 def _frame(ax: Axes, brain: Brain, painting: Painting, marks: str) -> None:
     """Add the title, the colour bar, and the key to the marks and the numbers."""
     ax.set_axis_off()
+    ax.set_anchor("E")  # Else the layout, which measures before it stretches, cuts the bar's label.
     ax.set_title(painting.title, fontsize="medium", **LITERAL)
     bar = ax.figure.colorbar(painting.colours, cax=ax.inset_axes((1.015, 0.14, 0.012, 0.78)))
-    bar.set_label(
-        _canvas.folded(painting.label, 18 if painting.seed is not None else 30), size=9, **LITERAL
-    )
+    letters = max(round(_canvas.extent_in_points(ax)[1] / 7), 18)
+    bar.set_label(_canvas.folded(painting.label, letters), size=9, **LITERAL)
     bar.ax.tick_params(labelsize=8)
     bar.ax.locator_params(nbins=5)
     style = {"xycoords": "axes fraction", "textcoords": "offset points", "va": "top", **LITERAL}
@@ -552,6 +630,8 @@ def _frame(ax: Axes, brain: Brain, painting: Painting, marks: str) -> None:
         words = f"{place + 1}  {brain.names[region]}"
         ax.annotate(words, (0.02 + column / 3, 0), (0, -4 - 12 * row), size=8.5, color=INK, **style)
     key = ["Green: the region itself"] if painting.seed is not None else []
+    key += ["Numbered: the leading regions"] if len(painting.numbered) else []
     key += [marks.format(painting.criterion)] if painting.marked.any() else []
+    key += [painting.note] if painting.note else []
     depth = 4 + 12 * -(-len(painting.numbered) // 3)
     ax.annotate(". ".join(key), (0.02, 0), (0, -depth), size=8, color=GREY, **style)

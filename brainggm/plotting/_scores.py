@@ -142,6 +142,8 @@ def plot_sizes(
 ) -> Axes:
     """Draw the size of the change with its interval, beside that between repeats of a phase.
 
+    With groups, a predictor or covariates it is the size of the effect that was tested.
+
     Parameters
     ----------
     result : ChangeResult or CohortResult
@@ -154,30 +156,36 @@ def plot_sizes(
     Returns
     -------
     matplotlib.axes.Axes
-        The axes of the sizes, with a row for each of ``result.sizes`` that has one.
+        The axes of the sizes.
     """
     change = _change_of(result, target)
-    table = change.sizes.reindex(columns=["contrast", "size", "lower", "upper", "pvalue"])
-    table = table.dropna(subset="size")
+    table, words = _sizes(change).dropna(subset="size"), Wording(change)
     if table.empty:
         raise InputError("This result has no size: that takes several subjects.")
-    ax, words = _canvas.one_panel(ax, (6.4, 1.2 + 0.4 * len(table))), Wording(change)
-    rows, colours = np.arange(len(table)), [GREY if row else BLUE for row in table.index]
+    ax = _canvas.one_panel(ax, (6.4, 1.2 + 0.4 * len(table)))
+    rows, colours = np.arange(len(table)), np.where(table["asked"], BLUE, GREY)
     ax.hlines(rows, table["lower"], table["upper"], colours, linewidth=2)
     ax.scatter(table["size"], rows, 45, colours, zorder=3, clip_on=False)
-    names = [words.title] if words.one_phase else table["contrast"]
     labels = [
-        f"{plain(name, 48)}\np = {format_p(p)}"
-        for name, p in zip(names, table["pvalue"], strict=True)
+        f"{plain(name, 48)}\np = {format_p(p)}" for name, p in table[["contrast", "pvalue"]].values
     ]
     ax.set_yticks(rows, labels, fontsize=9, **LITERAL)
     ax.set(xlim=(0, None), ylim=(len(table) - 0.4, -0.6), xlabel="Root mean square over pairs")
     interval = f", with its {100 * (1 - change.alpha):g}% interval"
-    effect = words.effect if words.one_phase else "shared change"
-    title = f"Size of the {effect}{interval if table['upper'].notna().any() else ''}"
-    ax.set_title(title, fontsize="medium")
+    title = f"{words.size}{interval if table['upper'].notna().any() else ''}"
+    ax.set_title(title, fontsize="medium", wrap=True, **LITERAL)
     _canvas.open_frame(ax)
     return ax
+
+
+def _sizes(change: ChangeResult) -> pd.DataFrame:
+    """List the effect that was ``asked`` for, or the plain change and its repeats."""
+    columns = ["contrast", "size", "lower", "upper", "pvalue"]
+    tests = change.by_group.values() or [change]
+    if np.isnan(change.size) or not (change.groups or change.predictor or change.covariates):
+        return change.sizes.reindex(columns=columns).assign(asked=lambda rows: rows.index == 0)
+    rows = [(Wording(t).variable, t.size, *t.size_interval, t.pvalue) for t in tests]
+    return pd.DataFrame(rows, columns=columns).assign(asked=True)
 
 
 def plot_motion(
@@ -275,7 +283,7 @@ def _against_variable(ax: Axes, change: ChangeResult, column: str) -> None:
 
 
 def _area(table: pd.DataFrame) -> float:
-    return 36 if len(table) <= _MOST_IN_ORDER else 10
+    return float(np.clip(36 * _MOST_IN_ORDER / len(table), 8, 36))
 
 
 def _change_of(result: Any, target: str | None, with_variables: bool = False) -> ChangeResult:

@@ -87,6 +87,16 @@ def change_of(n_subjects=8, repeats=True, motion=False, **options):
     return change_test(subjects_with_one_change(n_subjects, repeats, motion), rng=0, **options)
 
 
+def watching(late=()):
+    """A change test in which all follow one film, most in region 20; those named, 9 frames late."""
+    film = np.random.default_rng(99).standard_normal((309, 6)) * [1, 3, 1, 1, 1, 1]
+    data = subjects_with_one_change(repeats=False)
+    for subject, phases in data.items():
+        (run,), start = phases["movie"], 0 if subject in late else 9
+        phases["movie"] = RegionSeries(run.data + film[start:][:300], run.regions, t_r=2.0)
+    return change_test(data, rng=0)
+
+
 def slab_atlas():
     """Labels 3, 7 and 9 as slabs from left to right, in 4 mm voxels around the origin."""
     labels = np.zeros((14, 12, 10), np.int16)

@@ -6,7 +6,14 @@ import nilearn.plotting  # noqa: F401  (its import settles the backend, which no
 import numpy as np
 import pandas as pd
 import pytest
-from figure_helpers import ATLAS, change_of, phases_with_one_change, selection_of, slab_atlas
+from figure_helpers import (
+    ATLAS,
+    change_of,
+    phases_with_one_change,
+    selection_of,
+    slab_atlas,
+    watching,
+)
 from matplotlib import pyplot
 from matplotlib.figure import Figure
 
@@ -33,6 +40,7 @@ ARGUMENTS = {
     "plot_sizes": lambda: [change_of()],
     "plot_registration": lambda: [nibabel.Nifti1Image(np.ones((9, 9, 9)), np.eye(4)), slab_atlas()],
     "plot_spectrum": lambda: [brainggm.memory_test(phases_with_one_change(0, 1000)[0], t_r=2)],
+    "plot_synchrony": lambda: [watching(), ATLAS],
     "plot_threshold_path": lambda: [SELECTION],
 }
 

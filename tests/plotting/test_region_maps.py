@@ -13,6 +13,7 @@ from figure_helpers import (
     slab_atlas,
     subjects_with_one_change,
     texts,
+    watching,
 )
 from matplotlib import pyplot
 from matplotlib.figure import Figure
@@ -161,6 +162,22 @@ def test_partners_are_signed_and_the_region_is_green(change, quarters):
     assert texts(ax.get_yticklabels())[0] == "a"
 
 
+@pytest.mark.filterwarnings("ignore::brainggm.exceptions.DataWarning")
+def test_synchrony_is_drawn_for_the_locked_phase_and_names_who_is_late():
+    (ax,) = plotting.synchrony_figure(watching(late=["s3"]), ATLAS[["region", "name"]]).axes
+    assert ax.get_title().startswith("movie") and texts(ax.get_yticklabels())[0] == "b"
+    assert ax.patches[0].get_width() > 0.75
+    assert ax.get_xlabel().endswith("Out of step: s3")
+
+
+def test_a_map_says_when_it_should_not_be_read(change):
+    assert "may be noise" not in words_in(plotting.region_map_figure(change))
+    assert "may be noise" in words_in(plotting.region_map_figure(change, ATLAS, alpha=1e-6))
+    filtered = replace(change, checks=pd.DataFrame({"check": ["filter"]}))
+    for draw in plotting.region_map_figure, plotting.region_partners_figure:
+        assert "filtered differently" in words_in(draw(filtered))
+
+
 def test_the_reports_figures_never_pass_through_pyplot(change):
     assert len(plotting.region_partners_figure(change, ATLAS, regions=2).axes) == 2
     assert len(plotting.region_map_figure(change).axes) == 1
@@ -176,6 +193,7 @@ def test_the_reports_figures_never_pass_through_pyplot(change):
         (lambda change: plotting.plot_region_map([np.nan, np.nan]), "no region has a value"),
         (lambda change: plotting.plot_region_partners(change, regions=[11]), "no region 11"),
         (lambda change: plotting.plot_region_partners([1, 2]), "outcome of change_test"),
+        (lambda change: plotting.plot_synchrony(change), "no intersubject correlation"),
         (lambda change: plotting.plot_held_out_scores(change), "predictor or groups"),
     ],
 )
@@ -231,3 +249,12 @@ def test_sizes_have_their_intervals(change):
     ends = [segment[:, 0].tolist() for segment in ax.collections[0].get_segments()]
     assert ends == change.sizes[["lower", "upper"]].to_numpy().tolist()
     assert texts(ax.get_yticklabels())[1].startswith("movie repeated")
+
+
+@pytest.mark.filterwarnings("ignore::brainggm.exceptions.BrainGGMWarning")
+def test_with_groups_the_sizes_are_those_of_their_differences():
+    result = change_of(12, groups=THREE)
+    ax = drawn(plotting.plot_sizes, result)
+    ends = [tuple(segment[:, 0]) for segment in ax.collections[0].get_segments()]
+    assert ends == [test.size_interval for test in result.by_group.values()]
+    assert texts(ax.get_yticklabels())[1].startswith("c minus a")
