@@ -1,60 +1,41 @@
-"""Draw the README's picture from the simulated demo cohort.
+"""Draw the README's map: where a movie changes the network of rest, in the SONG study.
 
 Run from the repository's root: python scripts/overview_figure.py
 """
 
 import argparse
 import io
-import tempfile
 from pathlib import Path
 
-from matplotlib.figure import Figure
 from PIL import Image
 
 import brainggm
 from brainggm import datasets, plotting
-from brainggm.cohort import CohortResult
 
-
-def draw(cohort: CohortResult, unchanged: list[str]) -> Figure:
-    """Put the two answers side by side, and then the pairs that changed."""
-    figure = Figure((12.8, 4.7), layout="constrained")
-    figure.suptitle(
-        "Simulated cohort: no two runs are alike, and recall adds five edges in all subjects but "
-        + " and ".join(unchanged),
-        fontweight="bold",
-    )
-    parts = figure.subfigures(1, 3, width_ratios=[1.25, 1.55, 0.9], wspace=0.04)
-    questions = "1. The published procedure", "2. Did the network change, and in whom?", "Where?"
-    for part, question in zip(parts, questions, strict=True):
-        part.suptitle(question, color="#0072B2", fontweight="bold")
-    columns = ["subject", "p_target", "p_target_holm", "p_control"]
-    plotting.plot_cohort_pvalues(cohort.table[columns], ax=parts[0].subplots(1, 2))
-    plotting.plot_change_scores(cohort, ax=parts[1].add_subplot())
-    change = cohort.change["recall"]
-    brain = parts[2].add_subplot()
-    plotting.plot_connectome(change, cohort.atlas, display_mode="z", ax=brain)
-    brain.set_title(brain.get_title().replace(" (", "\n("), fontsize="medium")
-    return figure
+CREDIT = "Data: 8 subjects of Song et al. (2023). Atlas: Schaefer et al. (2018)"
 
 
 def main() -> None:
-    """Simulate, analyse and draw."""
+    """Fetch, analyse and draw."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("path", type=Path, nargs="?", default=Path("docs/images/overview.png"))
     path = parser.parse_args().path
-    with tempfile.TemporaryDirectory() as folder:
-        demo = datasets.make_demo_cohort(folder, rng=0)
-        cohort = brainggm.run_cohort(
-            demo.manifest, atlas=demo.atlas, studentized=False, difference=False
-        )
+    song = datasets.fetch_song(phases=["rest", "movie"], repeats=True)
+    data = {
+        subject: {
+            phase: [brainggm.read_timeseries(run, t_r=song.t_r) for run in runs]
+            for phase, runs in phases.items()
+        }
+        for subject, phases in song.files.items()
+    }
+    change = brainggm.change_test(data, reference="rest", target="movie", rng=0)
+    figure = plotting.plot_region_map(change, song.atlas).figure
+    figure.text(0.99, 0.012, CREDIT, ha="right", size=8, color="0.46")
     stream = io.BytesIO()
-    unchanged = [subject for subject in demo.subjects if subject not in demo.planted]
-    draw(cohort, unchanged).savefig(stream, format="png", dpi=130)
+    figure.savefig(stream, format="png", dpi=150)
     # A palette makes the file a third of the size.
-    Image.open(stream).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE).save(
-        path, optimize=True
-    )
+    picture = Image.open(stream).convert("RGB")
+    picture.quantize(256, Image.Quantize.MEDIANCUT, kmeans=3).save(path, optimize=True)
 
 
 if __name__ == "__main__":
