@@ -4,7 +4,7 @@ import difflib
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from fnmatch import fnmatchcase
+from fnmatch import fnmatchcase, translate
 from pathlib import Path
 from typing import Any
 
@@ -155,29 +155,34 @@ def _check_enough(choice: RegionChoice, regions: NDArray[Any]) -> None:
 
 def _parts(terms: Iterable[str], ids: Iterable[str]) -> list[str]:
     """Split terms at commas, but for names that hold one."""
-    whole = set(ids)
-    parts = (part for term in terms for part in ([term] if term in whole else term.split(",")))
+    whole = set(map(_folded, ids))
+    parts = (part for t in terms for part in ([t] if _folded(t) in whole else t.split(",")))
     return list(dict.fromkeys(filter(None, map(str.strip, parts)))) or list(terms)
 
 
 def _matching(terms: Sequence[str], ids: list[str]) -> set[str]:
-    present = set(ids)
+    present = {region: _folded(region) for region in ids}
     return {region for part in _parts(terms, ids) for region in _meaning(part, present)}
 
 
 def _unmatched(terms: Sequence[str], ids: list[str]) -> list[str]:
-    present = set(ids)
+    present = {region: _folded(region) for region in ids}
     return [part for part in _parts(terms, ids) if not _meaning(part, present)]
 
 
-def _meaning(term: str, ids: set[str]) -> list[str]:
+def _meaning(term: str, ids: dict[str, str]) -> list[str]:
     """Read a term as an id, else as a range with both ends, else as a pattern in any case."""
     if term in ids:
         return [term]
     if span := RANGE.fullmatch(term):
         first, last = int(span[1]), int(span[2] or span[1])
         return [region for region in ids if region.isdecimal() and first <= int(region) <= last]
-    return [region for region in ids if fnmatchcase(region.casefold(), term.casefold())]
+    fits = re.compile(translate(_folded(term))).match
+    return [region for region, folded in ids.items() if fits(folded)]
+
+
+def _folded(name: str) -> str:
+    return name.casefold().replace("\N{NO-BREAK SPACE}", " ")
 
 
 def _members(name: str, terms: Sequence[str], atlas: AtlasDescription) -> set[str]:

@@ -55,6 +55,7 @@ def test_without_an_atlas_terms_are_headings_or_positions():
     [
         "L_Vis\nMotor, left\n",
         "# mine\r\nL_Vis\r\n\r\nMotor, left",
+        "My regions\t\n\t\nname\tnetwork\n-\t\nL_Vis\tv\nMotor,\xa0left\tm\n",
         "\ufeffname\nL_Vis\nMotor, left\n",
         f"{LABELS[0]} {LABELS[4]}",
         f"{LABELS[0]},{LABELS[4]},\n",
@@ -99,6 +100,7 @@ def test_names_come_before_an_index_that_counts_the_rows(tmp_path):
         ("1,5\n2,7\n3,9\n", "several columns and no heading"),
         ("1,f\n2,h\n", "several columns and no heading"),
         ("5 120\n7 88\n", "several columns and no heading"),
+        ("region,name\n,f\n5,h\n7,g\n", "3 rows, and only 2 of them name a region"),
     ],
 )
 def test_row_numbers_are_never_taken_for_regions(tmp_path, text, words):

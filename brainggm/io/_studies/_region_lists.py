@@ -1,6 +1,7 @@
 """Reading a file that lists regions, without taking its row numbers for them."""
 
 import re
+from itertools import pairwise
 from pathlib import Path
 
 from brainggm._utils._limits import MAX_REGIONS
@@ -24,7 +25,7 @@ def read_region_list(path: Path) -> list[str]:
     if len(headings) == 1 and _ID_HEADING.fullmatch(headings[0]) and not _has_row_names(lines):
         terms = _entries(path, table, lines[1:])
     elif any(map(_ID_HEADING.fullmatch, headings)) or _has_row_names(lines):
-        terms = _id_column(path, headings, rows[1:])
+        terms = _id_column(path, headings, [row for row in rows[1:] if any(map(_has_text, row))])
     else:
         terms = _entries(path, table, lines[headings in (["x"], ["v1"], ["var1"]) :])
     _check_length(path, sum(term.count(",") + 1 for term in terms))
@@ -42,11 +43,14 @@ def _check_length(path: Path, count: int) -> None:
 
 
 def _count_titles(table: TextTable, lines: list[str]) -> int:
-    """Count the lines above a header. They hold no label, and the line below it does."""
-    for count, cells in enumerate(map(table.cells, lines[:_MOST_TITLES])):
+    """Count the lines above a header. They hold no label, and it is wider or has one below."""
+    rows = [list(filter(None, table.cells(line.lower()))) for line in lines[:_MOST_TITLES]]
+    for count, (cells, below) in enumerate(pairwise(rows)):
         if any(map(RANGE.fullmatch, cells)):
-            above = table.cells(lines[count - 1].lower()) if count else []
-            return count - 1 if any(map(_ID_HEADING.fullmatch, above)) else 0
+            break
+        widest = all(len(title) < len(cells) for title in rows[:count])
+        if any(map(_ID_HEADING.fullmatch, cells)) and (widest or any(map(RANGE.fullmatch, below))):
+            return count
     return 0
 
 
@@ -77,13 +81,22 @@ def _id_column(path: Path, headings: list[str], rows: list[list[str]]) -> list[s
         )
     for heading, cells in labels.items():
         if heading not in ("index", "id") or not _counts_rows(cells) or not any(headings[1:]):
-            return cells
+            return _complete(path, cells, rows)
     if labels and not names:
         raise InputError(
             f"{path}: the column {listing(labels)} may only count the rows. Head the column of "
             "the regions 'region'."
         )
-    return names[0] if names else []
+    return _complete(path, names[0], rows) if names else []
+
+
+def _complete(path: Path, regions: list[str], rows: list[list[str]]) -> list[str]:
+    if len(regions) < len(rows):
+        raise InputError(
+            f"{path} has {len(rows)} rows, and only {len(regions)} of them name a region. Fill in "
+            "the others, or remove them."
+        )
+    return regions
 
 
 def _entries(path: Path, table: TextTable, lines: list[str]) -> list[str]:
@@ -104,6 +117,10 @@ def _entries(path: Path, table: TextTable, lines: list[str]) -> list[str]:
             "be sizes. Head the column of the regions 'region', or give one on each line."
         )
     return terms
+
+
+def _has_text(cell: str) -> bool:
+    return any(map(str.isalnum, cell))
 
 
 def _counts_rows(cells: list[str]) -> bool:

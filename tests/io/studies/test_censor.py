@@ -33,6 +33,13 @@ def lines(*columns, header=""):
         lines(np.where(KEEP, "TRUE", "FALSE"), header="keep\n"),
         lines(range(20), ~KEEP, header="\toutlier\n"),
         lines(KEEP),
+        "# Exported today\nframe,outlier\n" + lines(range(20), ~KEEP * 1).replace("\t", ","),
+        lines(
+            np.isin(range(20), [4, 5]) * 1,
+            np.isin(range(20), 17) * 1,
+            ~KEEP * 1,
+            header="framewise_displacement\tcensor_between\tdenoising\n",
+        ),
         lines(KEEP * 1, header='"x"\n'),
         lines(*np.eye(20, dtype=int)[~KEEP]),
     ],

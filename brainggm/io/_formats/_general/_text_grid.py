@@ -6,6 +6,7 @@
 import re
 from collections import Counter
 from dataclasses import replace
+from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
@@ -114,6 +115,7 @@ def is_numeric_header(cells: list[str], sample: list[list[str]], textual: list[i
 _SPOILT_NUMBER = re.compile(r"#.*|[-+(]?[\d\s'\u2019.,]+[%)-]?")
 # pandas heads the column that a closing delimiter opens "Unnamed: 12".
 _NO_NAME = re.compile(r"|Unnamed: \d+")
+_DECIMAL_COMMA = re.compile(r"-?\d+,\d+")
 _SUMMARY = re.compile(r'[\s"]*(total|sum|mean|average)[" ]*[\t,;|]', re.IGNORECASE)
 
 
@@ -128,8 +130,8 @@ def read_text_grid(
     path, indent = table.path, _indent_of(table)
     table = _without_indent(table, indent)
     texts = spread_sample(table.lines)
-    heading = table.lines[0][1] if texts else ""
-    if "," not in heading and all(re.fullmatch(r"-?\d+,\d+", text) for text in texts):
+    titles = takewhile(lambda line: not _DECIMAL_COMMA.fullmatch(line[1]), table.lines)
+    if all(map(_DECIMAL_COMMA.fullmatch, texts)) and _ends_in_one_name([*titles]):
         table = replace(table, delimiter=";")  # One named column, with decimal commas.
     sample = [row for row in map(table.cells, texts) if _count_values(row)]
     if not sample:
@@ -159,6 +161,10 @@ def read_text_grid(
     values = parse_numbers(table, body, width, numeric)
     index = _read_text_columns(table, body, textual, names or [""] * width)
     return Grid(values, None if names is None else [names[k] for k in numeric], index)
+
+
+def _ends_in_one_name(titles: list[Line]) -> bool:
+    return bool(titles) and "," not in titles[-1][1]
 
 
 def read_columns(path: Path) -> dict[str, NDArray[np.float64]]:
