@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,12 +14,21 @@ from brainggm import _defaults
 from brainggm.cohort import CohortResult, analyse_cohort, make_settings
 
 
+class _Unstated(str):
+    """A default that can be told from the same name given on purpose."""
+
+
+_REFERENCE, _TARGET = _Unstated(_defaults.REFERENCE), _Unstated(_defaults.TARGET)
+
+
 def run_cohort(
     source: str | os.PathLike[str] | pd.DataFrame | Mapping[Any, Mapping[Any, Any]],
     out_dir: str | os.PathLike[str] | None = None,
     *,
-    reference: str | Iterable[str] = _defaults.REFERENCE,
-    target: str | Iterable[str] = _defaults.TARGET,
+    reference: str | Iterable[str] = _REFERENCE,
+    target: str | Iterable[str] = _TARGET,
+    contrast: str | Mapping[str, float] | Sequence[str | Mapping[str, float]] | None = None,
+    phase: str | Iterable[str] | None = None,
     level: str | None = None,
     participants: str | Iterable[str] | None = None,
     rng: int | np.random.Generator | None = _defaults.SEED,
@@ -45,11 +54,19 @@ def run_cohort(
         or a list of these for several runs.
     out_dir : path-like, optional
         Where to store the results. Subjects finished there with the same inputs and settings are
-        reused, so an interrupted run resumes. Without it, all results are held in memory.
+        reused, so an interrupted run resumes and another question is quick. Without it, all
+        results are held in memory.
     reference : str or list of str, default="movie"
         The phase that the graph is selected on. Several names, or "a+b", join their runs.
     target : str or list of str, default="recall"
         The phases to test. Holm's method corrects over all subjects and targets together.
+    contrast : str or mapping, or a list of these, optional
+        In their place, weights on any phases that sum to zero, such as ``"(b - a) - (d - c)"``.
+        The paper's procedure compares two phases, so it then runs only if ``reference`` is given
+        too: on each ``target``, by default the contrast's other phases.
+    phase : str or list of str, optional
+        In their place, one phase alone, to be compared between ``groups`` or with a ``predictor``.
+        No graph is selected.
     level : {"participant", "group"}, optional
         Only analyse and store subjects, or only combine stored ones. The default does both.
         Give both levels the same source and options.
@@ -70,7 +87,7 @@ def run_cohort(
     **options
         Fields of :class:`~brainggm.cohort.CohortSettings`, such as ``alpha``, ``atlas``,
         ``min_coverage``, ``denoise``, ``shrinkage``, ``space``, ``networks``, ``groups``,
-        ``covariates`` or ``published=False``.
+        ``predictor``, ``covariates`` or ``published=False``.
 
     Returns
     -------
@@ -90,8 +107,13 @@ def run_cohort(
     --------
     >>> result = run_cohort("manifest.tsv", "out", n_jobs=-1)  # doctest: +SKIP
     >>> print(result.summary())  # doctest: +SKIP
+    >>> run_cohort("manifest.tsv", "out", predictor="recall_score")  # doctest: +SKIP
+    >>> run_cohort("rest.tsv", "out", phase="rest", groups="diagnosis")  # doctest: +SKIP
     """
-    settings = make_settings(options, reference=reference, target=target, rng=rng)
+    options |= {"contrast": contrast, "phase": phase}
+    named = {"reference": reference, "target": target}
+    stated = {name: value for name, value in named.items() if not isinstance(value, _Unstated)}
+    settings = make_settings(options, rng=rng, **stated)
     return analyse_cohort(
         source,
         out_dir,

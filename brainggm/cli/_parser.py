@@ -1,8 +1,11 @@
 """The commands and their flags. A flag that is not given leaves the library's default."""
 
 import argparse
+import math
 import sys
+import textwrap
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any
 
 from brainggm import _defaults
@@ -30,29 +33,59 @@ def add_regions(parser: argparse.ArgumentParser) -> None:
     add("--exclude-networks", metavar="NAME", help="networks to leave out", **SEVERAL)
 
 
-def add_change(parser: argparse.ArgumentParser) -> None:
-    """Add the change test's flags."""
-    group = parser.add_argument_group("the change test")
-    add = group.add_argument
+def add_design(parser: argparse.ArgumentParser) -> None:
+    """Add the choice of phases, and of what is asked across subjects."""
+    add = parser.add_argument_group("which phases").add_argument
     add(
-        "--kind",
-        "--measure",
-        choices=_defaults.KINDS,
-        help=f"measure in the tables of pairs; partial needs long runs (default: {_defaults.KIND})",
+        "--reference",
+        action="append",
+        metavar="PHASE",
+        help=f"phase to select the graph on; a+b joins tasks (default: {_defaults.REFERENCE})",
     )
-    add("--groups", metavar="COLUMN", help="test whether the change differs between two groups")
+    add(
+        "--target",
+        metavar="PHASE",
+        help=f"phases to test against it (default: {_defaults.TARGET})",
+        **SEVERAL,
+    )
+    add(
+        "--contrast",
+        action="append",
+        metavar="EXPRESSION",
+        help="weights on phases that sum to zero; may be repeated. Selects no graph, unless "
+        "--reference is given too",
+    )
+    add("--phase", action="append", help="one phase alone, for --groups or --predictor")
+    group = parser.add_argument_group("the test across subjects")
+    add = group.add_argument
+    add("--groups", metavar="COLUMN", help="does the change, or the phase, differ between groups?")
+    add("--reference-group", metavar="LABEL", help="group to subtract (default: the first, sorted)")
+    add("--predictor", metavar="COLUMN", help="does the change, or the phase, go with this number?")
     add(
         "--covariates",
         metavar="COLUMN",
         help="adjust for these; motion_change needs no column",
         **SEVERAL,
     )
+    add(
+        "--origins",
+        type=_origin,
+        metavar="COLUMN=VALUE",
+        help="where the adjusted change is evaluated, as age=30, site=A or iq=mean",
+        **SEVERAL,
+    )
     add("--participants-file", metavar="FILE", help="table with those columns, if not the manifest")
+    add(
+        "--kind",
+        "--measure",
+        choices=_defaults.KINDS,
+        help=f"measure in the tables of edges and networks (default: {_defaults.KIND})",
+    )
     add_switch(group, "change", "skip the change test")
 
 
 def add_tests(group: Any) -> None:
-    """Add the flags of the published procedure and the other tests."""
+    """Add the flags of the tests within a subject."""
     add = group.add_argument
     add(
         "--alpha",
@@ -73,9 +106,7 @@ def add_tests(group: Any) -> None:
     )
     add_switch(group, "published", "skip the published procedure, its control and studentized test")
     add_switch(group, "control", "skip the negative control")
-    add_switch(group, "difference", "skip the difference test, and so the group test")
     add_switch(group, "studentized", "skip the studentized test")
-    add_switch(group, "group", "skip the group test")
     add("--n-resamples", type=int, metavar="N", help="most sign flips (default: enough for Holm)")
     add_seed(group)
     add_hurst_method(group)
@@ -217,6 +248,31 @@ def _entity(text: str) -> tuple[str, str]:
     return key, label
 
 
+def _origin(text: str) -> tuple[str, Any]:
+    name, _, value = text.partition("=")
+    if not name or not value:
+        raise argparse.ArgumentTypeError(f"give COLUMN=VALUE, such as age=30; got {text!r}")
+    for number in (int, float):
+        with suppress(ValueError):
+            if math.isfinite(number(value)):
+                return name, number(value)
+    return name, value
+
+
+_DESIGNS = """\
+Did the network change between two phases?
+  brainggm cohort INPUT OUT --reference rest --target task
+Does that change differ between groups, or go with a score?
+  brainggm cohort INPUT OUT --reference pre --target post --groups arm
+  brainggm cohort INPUT OUT --reference pre --target post --predictor score
+Do groups differ in one phase?
+  brainggm cohort INPUT OUT --phase rest --groups diagnosis --covariates age
+Is there an interaction, or a trend over visits?
+  brainggm cohort INPUT OUT --contrast "(b - a) - (d - c)"
+  brainggm cohort INPUT OUT --contrast "3*v4 + v3 - v2 - 3*v1"
+
+Columns come from the manifest or participants.tsv. --dry-run checks first.
+Another question into the same OUT reuses the subjects stored there."""
 _EXIT_CODES = (
     "Exit codes: 0 done; 1 some subjects or files failed; 2 unusable input or flags; 3 disk, "
     "memory or network error; 4 fault of brainggm; 130 interrupted; 143 terminated."
@@ -230,6 +286,8 @@ def parse(argv: Sequence[str] | None) -> dict[str, Any]:
     if arguments and arguments[0] in commands:
         # This way the level may come after the flags, and errors show the command's own usage.
         options = commands[arguments[0]].parse_intermixed_args(arguments[1:])
+        if "origins" in options:
+            options.origins = dict(options.origins)
         return {"command": arguments[0], **vars(options)}
     return vars(parser.parse_args(arguments))
 
@@ -247,7 +305,7 @@ def build_parser() -> tuple[argparse.ArgumentParser, dict[str, argparse.Argument
         ("demo", _demo, "OUT", "simulate a small cohort and analyse it, without network"),
         ("extract", _extract, "BOLD... -o OUT", "average NIfTI runs over an atlas's regions"),
         ("diagnose", _diagnose, "INPUT... -o OUT", "estimate long memory: Hurst exponents and ACF"),
-        ("cohort", _cohort, "INPUT OUT [participant|group]", "compare phases in every subject"),
+        ("cohort", _cohort, "INPUT OUT [participant|group]", "compare phases, groups or scores"),
         ("report", _report, "OUT", "rebuild report.html from stored results"),
     ):
         command = subparsers.add_parser(
@@ -295,6 +353,8 @@ def _diagnose(parser: argparse.ArgumentParser) -> None:
 
 
 def _cohort(parser: argparse.ArgumentParser) -> None:
+    parser.formatter_class = argparse.RawDescriptionHelpFormatter
+    parser.description, parser.epilog = _DESIGNS, textwrap.fill(_EXIT_CODES, 79)
     add = parser.add_argument
     add("source", metavar="INPUT", help="manifest, or a pipeline's folder such as fMRIPrep's")
     add("out_dir", metavar="OUT", help="output folder; a run into it resumes")
@@ -304,18 +364,6 @@ def _cohort(parser: argparse.ArgumentParser) -> None:
         default=None,
         metavar="participant|group",
         help="only analyse subjects, or only combine stored ones (default: both)",
-    )
-    add(
-        "--reference",
-        action="append",
-        metavar="PHASE",
-        help=f"phase to select the graph on; a+b joins tasks (default: {_defaults.REFERENCE})",
-    )
-    add(
-        "--target",
-        metavar="PHASE",
-        help=f"phases to test against it (default: {_defaults.TARGET})",
-        **SEVERAL,
     )
     add(
         "--participant-label",
@@ -331,12 +379,15 @@ def _cohort(parser: argparse.ArgumentParser) -> None:
     add("--scheduler", metavar="ADDRESS", help="analyse subjects on this Dask scheduler")
     add_switch(parser, "report", "do not write report.html")
     add_running(parser)
+    add_design(parser)
     add_regions(parser)
-    add_change(parser)
-    add_tests(parser.add_argument_group("the published procedure and the other tests"))
+    add_tests(parser.add_argument_group("the published procedure, in each subject"))
     add_preparation(parser)
     add_tables(parser)
     add_selection(parser)
+    older = parser.add_argument_group("kept for compatibility; the change test has their place")
+    add_switch(older, "difference", "skip the difference test, and so the group test")
+    add_switch(older, "group", "skip the group test")
 
 
 def _report(parser: argparse.ArgumentParser) -> None:

@@ -6,6 +6,7 @@ from typing import Any
 import lazy_loader as _lazy
 
 __all__ = [
+    "CohortAnswer",
     "CohortResult",
     "CohortSettings",
     "ComparisonResult",

@@ -19,6 +19,7 @@ from ._forecast import (
 from ._output._folder import REPORT as REPORT, OutputFolder as OutputFolder
 from ._output._stored_results import load_cohort as load_cohort
 from ._results import (
+    CohortAnswer as CohortAnswer,
     CohortResult as CohortResult,
     ComparisonResult as ComparisonResult,
     PhaseResult as PhaseResult,

@@ -1,8 +1,10 @@
-"""The subjects' groups and covariates, read and checked before any work."""
+"""The subjects' groups, predictor and covariates, read and checked before any work."""
 
-from dataclasses import dataclass
+from __future__ import annotations
+
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from brainggm import inference
@@ -11,43 +13,54 @@ from brainggm.cohort._failures import attempt, collect_warnings
 from brainggm.cohort._phases import PhaseLoader
 from brainggm.cohort._plan import Plan
 from brainggm.cohort._runs import subject_variables
-from brainggm.cohort._settings import MOTION_CHANGE
+from brainggm.cohort._settings import MOTION_CHANGE, CohortSettings
 from brainggm.exceptions import InputError
 
 
-@dataclass(frozen=True, eq=False)
-class Variables:
-    """Each subject's group and covariates. The change in motion comes from the runs, later."""
-
-    groups: dict[str, Any] | None = None
-    covariates: pd.DataFrame | None = None
-
-
-def read_variables(source: Any, plan: Plan) -> Variables:
-    """Read the columns that the settings name, and refuse what no test could use."""
+def read_variables(source: Any, plan: Plan) -> pd.DataFrame:
+    """Read the columns that the settings name, by subject, and refuse what no test could use."""
     settings = plan.settings
-    columns = [name for name in settings.covariates if name != MOTION_CHANGE]
-    names = [*filter(None, [settings.groups]), *columns]
-    variables = Variables()
-    if names:
+    if not settings._topics and settings.phase is not None:
+        raise InputError(
+            f"One phase alone needs something to compare subjects by: {option('groups')} for a "
+            f"column of labels, or {option('predictor')} for one of numbers. For its long memory "
+            "alone, use brainggm diagnose."
+        )
+    names = [*filter(None, [settings.groups, settings.predictor]), *settings.covariates]
+    table = pd.DataFrame(index=list(plan.found))
+    if columns := [name for name in names if name != MOTION_CHANGE]:
         table = subject_variables(
-            source, settings, names, settings.participants_file, list(plan.found)
+            source, settings, columns, settings.participants_file, list(plan.found)
         )
-        variables = Variables(
-            groups=table[settings.groups].to_dict() if settings.groups else None,
-            covariates=table[columns] if columns else None,
-        )
-    for target in settings.targets:
-        pair = (settings.reference, target)
-        subjects = [name for name, runs in plan.runs.items() if all(map(runs.get, pair))]
-        if names and subjects:
-            inference.check_variables(subjects, variables.groups, variables.covariates)
-        if MOTION_CHANGE in settings.covariates:
-            _check_motion(plan, subjects, pair)
-    return variables
+    for weights in settings.weights.values():
+        subjects = [name for name, runs in plan.runs.items() if all(map(runs.get, weights.phases))]
+        for subject in subjects:
+            if error := table.attrs.get("unlisted", {}).get(subject):
+                raise InputError(error)
+        # The change in motion is known only after the work, so any numbers stand in for it.
+        motion = pd.Series(np.random.default_rng(0).standard_normal(len(subjects)), subjects)
+        if subjects and (variables := as_variables(table, settings, motion)):
+            variables.models(subjects)
+        if MOTION_CHANGE in names:
+            _check_motion(plan, subjects, weights.phases)
+    return table
 
 
-def _check_motion(plan: Plan, subjects: list[str], phases: tuple[str, str]) -> None:
+def as_variables(
+    table: pd.DataFrame, settings: CohortSettings, motion_change: pd.Series | None
+) -> inference.Variables:
+    """Give the columns the parts that the settings name them for."""
+    table = table.assign(**{MOTION_CHANGE: motion_change})
+    return inference.Variables(
+        groups=table[settings.groups] if settings.groups else None,
+        reference_group=settings.reference_group,
+        predictor=table[settings.predictor] if settings.predictor else None,
+        covariates=table[list(settings.covariates)] if settings.covariates else None,
+        origins=settings.origins or None,
+    )
+
+
+def _check_motion(plan: Plan, subjects: list[str], phases: tuple[str, ...]) -> None:
     def lacks_motion(subject: str) -> bool:
         loader = PhaseLoader(plan.runs[subject], plan.settings)
         with collect_warnings([]):  # The subject's job will give them, and any failure.
@@ -55,8 +68,9 @@ def _check_motion(plan: Plan, subjects: list[str], phases: tuple[str, str]) -> N
         return any(forecast and not forecast.has_motion for forecast in forecasts)
 
     if unknown := list(filter(lacks_motion, subjects)):
+        role = "predictor" if plan.settings.predictor == MOTION_CHANGE else "covariates"
         raise InputError(
-            f"{option('covariates', MOTION_CHANGE)} needs framewise displacement in "
+            f"{option(role, MOTION_CHANGE)} needs framewise displacement in "
             f"{' and '.join(phases)}, which is not known for subjects {listing(unknown)}. Give "
             "their runs confounds that hold it, or put the change in a column of another name."
         )

@@ -16,10 +16,10 @@ from nibabel.cifti2 import Cifti2Image
 from brainggm._version import __version__
 from brainggm.cohort._failures import attempt
 from brainggm.cohort._runs import SubjectRuns, is_image
-from brainggm.cohort._settings import GROUP_LEVEL_SETTINGS, CohortSettings
+from brainggm.cohort._settings import GROUP_LEVEL_SETTINGS, TARGET_SETTINGS, CohortSettings
 from brainggm.extraction import open_image
 from brainggm.io import RunSource
-from brainggm.series import as_series
+from brainggm.series import RegionSeries, as_series
 
 _PACKAGES = ("numpy", "scipy", "pandas", "numba", "nibabel", "nilearn", "statsmodels")
 
@@ -35,7 +35,7 @@ def make_recipe(settings: CohortSettings, atlas_fingerprint: str | None) -> dict
     """Gather all that a subject's results depend on but its inputs, as JSON gives it back."""
     recipe = vars(settings) | {"atlas": atlas_fingerprint, "brainggm": __version__}
     # The events files in bids_dir count by their content, wherever they are.
-    left_out = {*GROUP_LEVEL_SETTINGS, "bids_dir"}
+    left_out = {*GROUP_LEVEL_SETTINGS, "bids_dir", *(() if settings.targets else TARGET_SETTINGS)}
     kept = {name: value for name, value in recipe.items() if name not in left_out}
     return dict(json.loads(json.dumps(kept)))
 
@@ -72,7 +72,24 @@ def fingerprint_inputs(runs: SubjectRuns, known: Mapping[str, Any] | None = None
         return named, [digest_file(path) for path in run.files()]
 
     description = {phase: [describe(run) for run in runs[phase]] for phase in sorted(runs)}
-    return {"Digest": hashlib.sha256(ascii(description).encode()).hexdigest(), "Files": files}
+    phases = {phase: digest_of(own) for phase, own in description.items() if own}
+    return {"Digest": digest_of(description), "Phases": phases, "Files": files}
+
+
+def digest_of(description: Any) -> str:
+    """Digest plain values."""
+    return hashlib.sha256(ascii(description).encode()).hexdigest()
+
+
+def digest_series(series: RegionSeries) -> str:
+    """Digest a series' values and all that is known of them, but for where they came from."""
+    digest = hashlib.sha256()
+    for part in (getattr(series, f.name) for f in fields(series) if f.name != "source"):
+        if isinstance(part, np.ndarray) and not part.dtype.hasobject:
+            digest.update(f"{part.dtype}{part.shape}".encode() + part.tobytes())
+        else:
+            digest.update(ascii(np.asarray(part).tolist()).encode())
+    return digest.hexdigest()
 
 
 def unreachable_inputs(then: Mapping[str, Any], now: Mapping[str, Any]) -> list[str]:
@@ -113,11 +130,7 @@ def _digest_in_memory(run: Any) -> str:
         values = open_image(run, "The run")
         parts = [run.header.binaryblock, run.affine, values.scaling]
     else:
-        series = as_series(run)
-        parts = [
-            getattr(series, f.name) for f in fields(series) if f.name not in ("data", "source")
-        ]
-        values = [series.data]
+        return digest_series(as_series(run))
     digest = hashlib.sha256(ascii([np.asarray(part).tolist() for part in parts]).encode())
     for block in values:
         digest.update(np.asarray(block).tobytes())

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from operator import itemgetter
@@ -13,12 +14,12 @@ import pandas as pd
 
 from brainggm import diagnostics, inference
 from brainggm._utils._messages import Record, listing, warn
-from brainggm.cohort._covariates import Variables
+from brainggm.cohort._covariates import as_variables
 from brainggm.cohort._failures import attempt, collect_warnings
 from brainggm.cohort._output._folder import SubjectRecord
 from brainggm.cohort._output._stored_results import StoredSubjects
 from brainggm.cohort._plan import Plan
-from brainggm.cohort._results import CohortResult, SubjectResult
+from brainggm.cohort._results import CohortResult, SubjectResult, answer_field
 from brainggm.cohort._runs import count_inputs
 from brainggm.cohort._settings import MOTION_CHANGE, CohortSettings
 from brainggm.cohort._subject import random_stream
@@ -32,6 +33,7 @@ from brainggm.cohort._table import (
     widest,
 )
 from brainggm.cohort._words._conclusion import UNCORRECTED, conclude
+from brainggm.extraction import atlas_geometry, describe_regions, look_up
 from brainggm.io import RunSource
 
 if TYPE_CHECKING:
@@ -41,14 +43,20 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Summaries(Mapping[str, Mapping[str, "PhaseSummary"]]):
-    """Some subjects' phase summaries. Their long memory is small, and kept on the way past."""
+    """Some subjects' phase summaries, read when they are asked for.
+
+    Their long memory and their regions' ids are small, and kept on the way past.
+    """
 
     read: Callable[[str], Any]
     subjects: Sequence[str]
     _memory: dict[str, Mapping[str, MemoryResult]] = field(default_factory=dict)
+    _regions: dict[Any, None] = field(default_factory=dict)
 
     def __getitem__(self, subject: str) -> Mapping[str, PhaseSummary]:
         phases, self._memory[subject] = self.read(subject) or ({}, {})
+        for phase in phases.values():
+            self._regions.update(dict.fromkeys(phase.regions.tolist()))
         return dict(phases)
 
     def __iter__(self) -> Iterator[str]:
@@ -59,88 +67,77 @@ class Summaries(Mapping[str, Mapping[str, "PhaseSummary"]]):
 
     def memory(self, phase: str) -> list[MemoryResult]:
         """Return the test of long memory of every subject who has one in this phase."""
+        self._read_the_rest()
+        return [self._memory[s][phase] for s in self.subjects if phase in self._memory[s]]
+
+    def regions(self) -> list[Any]:
+        """Return the ids of the regions that some subject has."""
+        self._read_the_rest()
+        return list(self._regions)
+
+    def _read_the_rest(self) -> None:
         for subject in set(self.subjects) - set(self._memory):
             self[subject]
-        return [self._memory[s][phase] for s in self.subjects if phase in self._memory[s]]
 
 
 _KEY = ["subject", "target"]
+_ASKED = {"groups": "groups", "predictor": "predictor", "adjusted": "covariates"}
 
 
 @dataclass
-class ChangeTests:
-    """The tests made so far, by target, under the names that ``CohortResult`` gives them."""
+class AcrossSubjects:
+    """The tests made so far, by their field of ``CohortResult`` and then by label."""
 
-    settings: CohortSettings
-    variables: Variables
+    cohort: CohortResult
+    variables: pd.DataFrame
     n_threads: int
-    change: dict[str, Any] = field(default_factory=dict)
-    between_groups: dict[str, Any] = field(default_factory=dict)
-    adjusted: dict[str, Any] = field(default_factory=dict)
-    unavailable: dict[str, str] = field(default_factory=dict)
+    found: dict[str, dict[str, Any]] = field(default_factory=lambda: defaultdict(dict))
 
-    def run(self, summaries: Summaries, target: str, networks: Any) -> None:
-        """Test the change, and then again with the groups and covariates, if there are any."""
-        settings = self.settings
+    def ask(self, label: str, summaries: Summaries, absent: Mapping[str, str]) -> None:
+        """Line the subjects up once, and answer each topic. The ``absent`` have their reasons."""
+        settings = self.cohort.settings
+        weights = settings.weights[label]
+        comparison, reason = attempt(inference.Comparison, summaries, weights, settings.kind)
+        for place, topic in enumerate(settings._topics):
+            if not reason:
+                result, reason = attempt(self._test, comparison, label, topic)
+            if not reason:
+                result = replace(result, left_out={**absent, **result.left_out})
+                self.found[answer_field(settings, topic)][label] = result
+            elif place:
+                message = f"{label} could not be tested with the {_ASKED[topic]}. {reason.message}"
+                warn("variables_untested", message, label=label, reason=reason.message)
+            else:
+                self.found["unavailable"][label] = reason.message
+                return
 
-        def compare(**variables: Any) -> tuple[Any, Record | None]:
-            return attempt(
-                inference.compare_phases,
-                summaries,
-                reference=settings.reference,
-                target=target,
-                kind=settings.kind,
-                networks=networks,
-                alpha=settings.alpha,
-                rng=random_stream(settings.seed, "change"),
-                n_jobs=self.n_threads,
-                **variables,
-            )
+    def _test(self, comparison: inference.Comparison, label: str, topic: str) -> Any:
+        settings, variables = self.cohort.settings, inference.Variables()
+        if topic != "change":
+            plain = self.found["change"].get(label)
+            motion = plain.subjects.set_index("subject")[MOTION_CHANGE] if plain else None
+            variables = as_variables(self.variables, settings, motion)
+        testing = inference.Testing(
+            networks=_networks(self.cohort, comparison.survey.regions),
+            alpha=settings.alpha,
+            family_size=len(settings.weights),
+            rng=random_stream(settings.seed, "change"),
+            n_jobs=self.n_threads,
+        )
+        return comparison.test(variables, testing)
 
-        plain, reason = compare()
-        if reason:
-            self.unavailable[target] = reason.message
-            return
-        self.change[target] = plain
-        if not settings.groups and not settings.covariates:
-            return
-        tested, reason = compare(groups=self.variables.groups, covariates=self._covariates(plain))
-        if reason:
-            warn(
-                "variables_untested",
-                f"{target} could not be tested with the groups and covariates. {reason.message}",
-            )
-        else:
-            (self.between_groups if settings.groups else self.adjusted)[target] = tested
-
-    def fill(self, table: pd.DataFrame) -> pd.DataFrame:
-        """Put each subject's score and p-value in its row."""
-        if not self.change:
-            return table
-        scores = pd.concat(r.subjects.assign(target=t) for t, r in self.change.items())
-        found = table[_KEY].merge(scores, how="left", on=_KEY)
-        return table.assign(change_score=found["score"], p_change=found["pvalue"])
-
-    def corrected(self, table: pd.DataFrame) -> Mapping[str, Any]:
-        """Give each target's subjects the table's correction, which covers all targets."""
-        holm = table.set_index(["target", "subject"])["p_change_holm"]
-        return {
-            target: replace(
-                result,
-                subjects=result.subjects.assign(
-                    pvalue_holm=result.subjects["subject"].map(holm[target]).astype(float)
-                ),
-            )
-            for target, result in self.change.items()
-        }
-
-    def _covariates(self, plain: Any) -> pd.DataFrame | None:
-        if MOTION_CHANGE not in self.settings.covariates:
-            return self.variables.covariates
-        known: pd.DataFrame = plain.subjects.set_index("subject")[[MOTION_CHANGE]]
-        if self.variables.covariates is not None:
-            known = known.join(self.variables.covariates)
-        return known[list(self.settings.covariates)]
+    def corrected(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Put the subjects' scores in their rows, and share Holm's correction over all labels."""
+        if not (change := self.found["change"]):
+            return holm(table)
+        scores = pd.concat(result.subjects.assign(target=t) for t, result in change.items())
+        rows = table[_KEY].merge(scores, how="left", on=_KEY)
+        table = holm(table.assign(change_score=rows["score"], p_change=rows["pvalue"]))
+        over_all = table.set_index(["target", "subject"])["p_change_holm"]
+        for label, result in change.items():
+            own = result.subjects["subject"].map(over_all[label]).astype(float)
+            change[label] = replace(result, subjects=result.subjects.assign(pvalue_holm=own))
+        return table
 
 
 def gather(
@@ -164,6 +161,7 @@ def gather(
             participants_file=_name_of(plan.settings.participants_file),
         ),
         atlas=atlas.to_frame().dropna(axis="columns", how="all") if atlas else None,
+        atlas_geometry=atlas_geometry(plan.settings._image_atlas) if atlas else None,
         atlas_name=atlas.name if atlas else None,
         atlas_caveat=atlas.caveat if atlas else None,
         input_counts=count_inputs(plan.runs.values()),
@@ -177,49 +175,56 @@ def correct(
     plan: Plan,
     records: list[SubjectRecord],
     stored: StoredSubjects,
-    variables: Variables,
+    variables: pd.DataFrame,
     n_threads: int,
 ) -> CohortResult:
     """Add the tests across subjects, Holm's correction, and what may be concluded."""
     settings = result.settings
     messages = _cautions(result, plan, records)
     everyone = Summaries(stored.summaries, sorted(plan.runs))
-    tests, group = ChangeTests(settings, variables, n_threads), {}
-    for target in settings.targets:
-        rows = [row for r in records for row in r.rows if row["target"] == target]
+    tests, group = AcrossSubjects(result, variables, n_threads), {}
+    prefix = "Change test: " if settings.phase is None else "Association test: "
+    for label, phases in settings.labels.items():
+        across = settings.change and label in settings.weights
+        within = settings.group and label in settings.targets
         # Sorted, so that the order of a manifest's rows does not move the p-values.
-        rows = sorted((row for row in rows if "n_regions" in row), key=itemgetter("subject"))
-        if not rows:
-            tests.unavailable[target] = "No subject has both phases."
-        elif mixed := _unlike_columns(rows):
-            tests.unavailable[target] = mixed
-            if settings.group and not settings.change:
-                messages.append(Record("unlike_columns", mixed))
-        elif settings.change or settings.group:
-            with collect_warnings(messages):
-                networks = _networks(result, plan, rows[0]["subject"], target)
-            if settings.change:
-                with collect_warnings(messages, "Change test: "):
-                    subjects = [row["subject"] for row in rows]
-                    tests.run(replace(everyone, subjects=subjects), target, networks)
-            if settings.group:
-                with collect_warnings(messages, "Group test: "):
-                    group[target] = _group_test(stored, settings, rows, networks, n_threads)
-    table = holm(tests.fill(result.table))
+        rows = [row for record in records for row in record.rows if row["target"] == label]
+        rows.sort(key=itemgetter("subject"))
+        absent = {row["subject"]: row["status"] for row in rows if "n_regions" not in row}
+        rows = [row for row in rows if "n_regions" in row]
+        if obstacle := _unlike_columns(rows) if rows else _nobody_has(phases):
+            if across:
+                tests.found["unavailable"][label] = obstacle
+            elif within and rows:
+                messages.append(Record("unlike_columns", obstacle))
+            continue
+        present = replace(everyone, subjects=[row["subject"] for row in rows])
+        if across:
+            with collect_warnings(messages, prefix):
+                tests.ask(label, present, absent)
+        if within:
+            with collect_warnings(messages, "Group test: "):
+                networks = _networks(result, present.regions())
+                group[label] = _group_test(stored, settings, rows, networks, n_threads)
+    messages += _other_atlas(result, everyone.regions())
+    table = tests.corrected(result.table)
     memory = {phase: everyone.memory(phase) for phase in settings.phases}
+    answers: dict[str, Any] = tests.found
     result = replace(
         result,
         table=table,
-        change=tests.corrected(table),
-        between_groups=tests.between_groups,
-        adjusted=tests.adjusted,
-        unavailable=tests.unavailable if settings.change else {},
+        **answers,
         memory={phase: diagnostics.pool_memory(own) for phase, own in memory.items() if own},
         group={target: tested for target, tested in group.items() if tested is not None},
         family_sizes={column: int(table[column].count()) for column in CORRECTED},
         **_warnings(plan, messages, records),
     )
     return replace(result, conclusion=conclude(result))
+
+
+def _nobody_has(phases: Sequence[str]) -> str:
+    which = "both phases" if len(phases) == 2 else " and ".join(phases)
+    return f"No subject has {which}."
 
 
 def _cautions(result: CohortResult, plan: Plan, records: list[SubjectRecord]) -> list[Record]:
@@ -279,18 +284,20 @@ def _group_test(
     return tested
 
 
-def _networks(result: CohortResult, plan: Plan, subject: str, target: str) -> Any:
-    """Return the atlas's networks, if the subjects' regions are that atlas's."""
-    if plan.atlas is None or not plan.atlas.networks:
-        return None
-    regions = result.subjects[subject].comparisons[target].regions
-    if set(regions.tolist()) <= set(plan.atlas.regions.tolist()):
-        return plan.atlas.networks
-    warn(
-        "networks_of_other_atlas",
-        f"Networks were not tested, because the region ids are not those of {plan.atlas.name}.",
+def _networks(result: CohortResult, regions: Any) -> dict[Any, str] | None:
+    """Give the regions the networks of the atlas, or else those that their ids spell out."""
+    known = describe_regions(regions, result.atlas).dropna(subset="network")
+    return dict(zip(known["region"].tolist(), known["network"], strict=True)) or None
+
+
+def _other_atlas(result: CohortResult, regions: list[Any]) -> list[Record]:
+    if not regions or not attempt(look_up, result.atlas, regions)[1]:
+        return []
+    message = (
+        f"The region ids are not those of {result.atlas_name}, so its names, networks and map "
+        "were not used."
     )
-    return None
+    return [Record("networks_of_other_atlas", message)]
 
 
 def _name_of(table: Any) -> str | None:

@@ -11,25 +11,30 @@ from tqdm import tqdm
 from brainggm._store._text_files import printable
 from brainggm._utils._messages import Record, listing
 from brainggm._version import __version__
-from brainggm.cohort._fingerprints import fingerprint_inputs, recipe_changes, unreachable_inputs
+from brainggm.cohort._fingerprints import fingerprint_inputs, unreachable_inputs
+from brainggm.cohort._job import (
+    Earlier,
+    SubjectJob,
+    SubjectOutput,
+    asked,
+    failed_job,
+    make_record,
+    run_job,
+    why_not_reusable,
+)
 from brainggm.cohort._output._folder import (
     OutputFolder,
     StoredSubject,
     SubjectRecord,
     subject_archive,
+    summaries_archive,
 )
 from brainggm.cohort._output._stored_results import StoredSubjects, render_cohort, unpack
+from brainggm.cohort._output._tables import phase_stems
 from brainggm.cohort._output._update import FolderUpdate
 from brainggm.cohort._plan import Plan
 from brainggm.cohort._results import CohortResult, SubjectResult
-from brainggm.cohort._subject import (
-    SubjectJob,
-    SubjectOutput,
-    failed_job,
-    failed_subject,
-    make_record,
-    run_job,
-)
+from brainggm.cohort._views import as_asked, failed_subject
 from brainggm.cohort._workers import WorkerDied, run_locally, run_on_dask
 from brainggm.exceptions import InputError
 
@@ -75,7 +80,7 @@ class Participants:
     def subjects(self) -> StoredSubjects:
         """Every subject's result, in the plan's order."""
         entries = {subject: self._entries[subject] for subject in self.plan.runs}
-        return StoredSubjects(self._out_dir, entries, self._summaries)
+        return StoredSubjects(self._out_dir, entries, self._summaries, self.plan.settings)
 
     def compute(
         self, n_cores: int, client: Any, progress: bool, *, level: str | None, report: bool
@@ -120,7 +125,7 @@ class Participants:
         for subject, problem in stale.items():
             reason = replace(problem, message=f"This subject {_with_remedy(problem)}")
             result = failed_subject(subject, self.plan.settings, reason)
-            record = make_record(result, self.plan.settings.reference, self.plan.recipe, {})
+            record = make_record(result, self.plan.settings, self.plan.recipe, {})
             self._records[subject], self._entries[subject] = record, result
             if problem.code == _UNREACHABLE.code:
                 self._update.held.append(subject)
@@ -158,29 +163,33 @@ class Participants:
         marker = self._update and self._update.read_subject(subject)
         if not self._update or not marker or marker.record.subject != subject:
             return _NOT_RUN
-        record = marker.record
+        record, settings = marker.record, self.plan.settings
         inputs = inputs or fingerprint_inputs(self.plan.runs[subject], record.inputs)
         if gone := unreachable_inputs(record.inputs, inputs):
             example = f", such as {gone[0]}" if for_group else ""
             return replace(_UNREACHABLE, message=_UNREACHABLE.message + example)
-        if (release := record.settings.get("brainggm")) != __version__:
-            return Record(
-                "other_release", f"was analysed by brainggm {release}, and this is {__version__}"
-            )
-        if changes := recipe_changes(record.settings, self.plan.recipe):
-            return Record(
-                "other_settings", f"was analysed with other settings: {', '.join(changes)}"
-            )
-        if inputs["Digest"] != record.inputs["Digest"]:
-            return Record("inputs_changed", "was analysed from inputs that have changed since")
-        if not record.is_finished and not for_group:
-            return Record("failed_before", "failed last time")
+        if problem := why_not_reusable(record, settings, self.plan.recipe, inputs):
+            return problem
         # The group level reads the archives alone, so it has no need to hash the long tables.
         needed = marker.stored.archives if for_group else marker.files
         if not self._update.output.subject(marker.stored.folder).holds(needed):
             return Record("output_edited", "has output files that were edited or deleted")
+        if [*record.asked.items()] != [*asked(settings).items()]:
+            shown = StoredSubjects(self._out_dir, {subject: marker.stored}, {}, settings)[subject]
+            anew = make_record(shown, settings, record.settings, inputs)
+            record = replace(anew, versions=record.versions)
+        if not (for_group or self._is_settled(record)):
+            return Record("failed_before", "failed last time")
         self._records[subject], self._entries[subject] = record, marker.stored
         return None
+
+    def _is_settled(self, record: SubjectRecord) -> bool:
+        """Tell whether another try could add nothing. It would not find a phase without runs."""
+        runs = self.plan.runs[record.subject]
+        read = {row["phase"] for row in record.diagnostics}
+        possible = [row for row in record.rows if all(map(runs.get, record.asked[row["target"]]))]
+        all_read = bool(read) and read >= {phase for phase in runs if runs[phase]}
+        return all_read and replace(record, rows=possible).is_finished
 
     def _job(self, subject: str) -> SubjectJob:
         return SubjectJob(
@@ -190,7 +199,32 @@ class Participants:
             settings=self.plan.settings,
             recipe=self.plan.recipe,
             regions=self.plan.regions,
+            earlier=self._earlier(subject),
         )
+
+    def _earlier(self, subject: str) -> Earlier | None:
+        """Read what a job may build on: this release's archives, if they are intact."""
+        marker = self._update and self._update.read_subject(subject)
+        if not self._update or not marker or marker.record.subject != subject:
+            return None
+        if marker.record.settings.get("brainggm") != __version__:
+            return None
+        folder = marker.stored.folder
+        bundle = self._update.output.subject(folder)
+        results, summaries = (
+            bundle.read_file(name, marker.files.get(name))
+            for name in (subject_archive(folder), summaries_archive(folder))
+        )
+        if not (results and summaries):
+            return None
+        anew = tuple(f"{stem}_" for stem in phase_stems(folder, self.plan.settings.phases).values())
+        series = {
+            name: data
+            for name, checksum in marker.files.items()
+            if "_timeseries." in name and not name.startswith(anew)
+            if (data := bundle.read_file(name, checksum))
+        }
+        return Earlier(marker.record, results, summaries, series)
 
     def _keep(self, output: SubjectOutput) -> None:
         subject = output.record.subject
@@ -200,7 +234,8 @@ class Participants:
         elif not self._adopt(subject, for_group=False, inputs=output.record.inputs):
             return  # Another job finished the same work first, and may have tabled its result.
         elif not (entry := self._update.store_subject(output.record, output.files)):
-            entry = unpack(output.files[subject_archive(self.plan.folders[subject])])
+            whole = unpack(output.files[subject_archive(self.plan.folders[subject])])
+            entry = as_asked(whole, self.plan.settings)
         self._records[subject], self._entries[subject] = output.record, entry
 
 

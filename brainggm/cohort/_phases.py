@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from brainggm._utils._messages import Record, listing, option, warn
-from brainggm.cohort._failures import attempt
+from brainggm.cohort._failures import attempt, collect_warnings
 from brainggm.cohort._loading import (
     check_enough_frames,
     load_in_memory,
@@ -52,7 +52,8 @@ class Forecast:
 class PhaseLoader:
     """Loads a subject's phases, reading a run only once however many take pieces of it.
 
-    A phase that shares frames with ``reference``, once that is loaded, is refused.
+    A phase is refused if it shares frames with an earlier one that it is compared with, as all are
+    with ``reference``. ``interdependent`` says if any phase has had a bearing on another.
     """
 
     runs: SubjectRuns
@@ -60,7 +61,8 @@ class PhaseLoader:
     reference: str | None = None
     _loaded: dict[str, list[tuple[Any, RegionSeries]]] = field(default_factory=dict, init=False)
     _wholes: dict[Any, Run] = field(default_factory=dict, init=False)
-    _of_reference: list[tuple[Any, RegionSeries]] = field(default_factory=list, init=False)
+    _seen: list[tuple[str, Any, RegionSeries]] = field(default_factory=list, init=False)
+    interdependent: bool = field(default=False, init=False)
 
     def load(
         self, phase: str, on_extracted: Callable[[int, RegionSeries], None] | None = None
@@ -81,6 +83,7 @@ class PhaseLoader:
         run for the change test, every phase's pieces are pooled, so that all are treated alike.
         """
         pool = any(map(_is_scattered, self._loaded.values()))
+        self.interdependent |= pool or self.settings.regress_evoked
         phases = {}
         for phase, found in self._loaded.items():
             recordings = [series for run, series in found if not (pool and _is_piece(run))]
@@ -145,10 +148,8 @@ class PhaseLoader:
         if any(_is_piece(run) for run, _ in found):
             check_enough_frames([series for _, series in found], self.settings)
         for run, series in found:
-            if phase == self.reference:
-                self._of_reference.append((run, series))
-            else:
-                self._check_apart(run, series, phase)
+            self._check_apart(run, series, phase)
+        self._seen += [(phase, run, series) for run, series in found]
         return found
 
     def _cut(self, pieces: Sequence[RunSource], phase: str, headers_only: bool) -> RegionSeries:
@@ -184,7 +185,7 @@ class PhaseLoader:
 
     def _rivals(self, phase: str) -> list[Path]:
         """List the files of the phases that one is compared with."""
-        others = [p for p in self.runs if p != phase and self.reference in (p, phase)]
+        others = [p for p in self.runs if p != phase and self._are_compared(p, phase)]
         return [run.path for p in others for run in self.runs[p] if isinstance(run, RunSource)]
 
     def _conditions(self, run: RunSource, whole: Run) -> list[Condition]:
@@ -209,20 +210,30 @@ class PhaseLoader:
                 found.append(Condition(*(seconds / t_r for seconds in times)))
         return found
 
+    def _are_compared(self, *pair: str) -> bool:
+        return self.reference in pair or set(pair) in map(set, self.settings.compared)
+
     def _check_apart(self, run: Any, series: RegionSeries, phase: str) -> None:
-        for other, theirs in self._of_reference:
+        for earlier, other, theirs in self._seen:
+            if earlier == phase:
+                continue
             files = isinstance(run, RunSource) and isinstance(other, RunSource)
             shared = np.intersect1d(series.frames, theirs.frames)
             if files and run.stored_in == other.stored_in and shared.size:
-                raise InputError(
-                    f"{self.reference} and {phase} share {shared.size} frames of {run.path}, from "
-                    f"frame {shared[0]} on. Phases that are compared must not overlap."
+                fault = (
+                    f"share {shared.size} frames of {run.path}, from frame {shared[0]} on. Phases "
+                    "that are compared must not overlap."
                 )
-            if np.array_equal(series.data, theirs.data, equal_nan=True) and series.data.any():
-                raise InputError(
-                    f"{self.reference} and {phase} hold identical data, in {theirs.source} and "
-                    f"{series.source}. Check that each phase has its own run."
+            elif np.array_equal(series.data, theirs.data, equal_nan=True) and series.data.any():
+                fault = (
+                    f"hold identical data, in {theirs.source} and {series.source}. Check that each "
+                    "phase has its own run."
                 )
+            else:
+                continue
+            self.interdependent = True
+            if self._are_compared(earlier, phase):
+                raise InputError(f"{earlier} and {phase} {fault}")
 
 
 def _is_piece(run: Any) -> bool:
@@ -287,6 +298,7 @@ class SubjectPhases:
     """Once read: the phases' z-scored ``series``, and the ``failures`` of the others.
 
     ``unlabelled_width`` is the reference phase's number of columns, if they have no ids.
+    ``warnings`` are by phase, and ``interdependent`` says if one phase had a bearing on another.
     ``on_extracted`` sees the phase, the number and the series of each run that was an image.
     """
 
@@ -297,6 +309,8 @@ class SubjectPhases:
     series: dict[str, RegionSeries] = field(default_factory=dict)
     failures: dict[str, Record] = field(default_factory=dict)
     unlabelled_width: int | None = None
+    warnings: dict[str, list[Record]] = field(default_factory=dict)
+    interdependent: bool = False
     _unscaled: dict[str, RegionSeries] = field(default_factory=dict)
 
     def read(self) -> None:
@@ -304,16 +318,19 @@ class SubjectPhases:
         loader = PhaseLoader(self.runs, self.settings, self.settings.reference)
         whole = {}
         for name in self.settings.phases:
-            series, reason = attempt(loader.load, name, partial(self.on_extracted, name))
+            with collect_warnings(self.warnings.setdefault(name, [])):
+                series, reason = attempt(loader.load, name, partial(self.on_extracted, name))
             if reason:
                 self.failures[name] = reason
             else:
                 whole[name] = series
+        widths = {series.shape[1] if series.positional else None for series in whole.values()}
         whole = dict(zip(whole, lend_ids(list(whole.values())), strict=True))
         reference = whole.get(self.settings.reference)
         if reference is not None and reference.positional:
             self.unlabelled_width = reference.shape[1]
         unscaled = loader.by_recording()
+        self.interdependent = loader.interdependent or len(widths) > 1
         for name, series in whole.items():
             chosen, reason = attempt(self._narrow, name, series, reference)
             if reason:

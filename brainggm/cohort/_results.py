@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -21,6 +21,7 @@ from brainggm.cohort._words._terminal import summarize
 if TYPE_CHECKING:
     from brainggm.diagnostics import AcfResult, HurstResult, MemoryResult
     from brainggm.inference import (
+        AssociationResult,
         ChangeResult,
         ContainmentResult,
         DifferenceResult,
@@ -28,6 +29,31 @@ if TYPE_CHECKING:
         GraphTestResult,
         GroupResult,
     )
+
+_FIELDS = {
+    "change": "change",
+    "groups": "between_groups",
+    "predictor": "with_predictor",
+    "adjusted": "adjusted",
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reading:
+    """How the reading of a phase went: its warnings, and why it has no series or no summary."""
+
+    records: tuple[Record, ...] = ()
+    unread: Record | None = None
+    unsummarised: Record | None = None
+    unlabelled_width: int | None = None
+
+
+@dataclass(frozen=True)
+class Step:
+    """A digest of all that one test was computed from, and the warnings that it gave."""
+
+    digest: str
+    records: tuple[Record, ...]
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -118,7 +144,8 @@ class PhaseResult(Displayable):
 class ComparisonResult(Displayable):
     """One subject's tests of one target phase against the reference phase.
 
-    A test that was turned off or could not be computed is None.
+    A test that was turned off or could not be computed is None. For a contrast, or one phase
+    alone, all are.
 
     Attributes
     ----------
@@ -152,6 +179,9 @@ class ComparisonResult(Displayable):
     control: ContainmentResult | None = None
     difference: DifferenceResult | None = None
     unavailable: Mapping[str, str] = field(default_factory=dict)
+    _records: tuple[Record, ...] = ()
+    _failures: tuple[Record, ...] = ()
+    _steps: Mapping[str, Step] = field(default_factory=dict)
 
     def to_frame(self) -> pd.DataFrame:
         """Summarise the tests.
@@ -186,7 +216,7 @@ class SubjectResult(Displayable):
     phases : mapping of str to PhaseResult
         The phases that could be read, reference first.
     comparisons : mapping of str to ComparisonResult
-        One entry for every target phase, failed or not.
+        One entry for every target, every contrast or the one phase, failed or not.
     warnings : tuple of str
         The warnings raised while the subject was read and analysed.
     records : tuple of Record
@@ -202,6 +232,7 @@ class SubjectResult(Displayable):
     warnings: tuple[str, ...] = ()
     records: tuple[Record, ...] = ()
     failures: tuple[Record, ...] = ()
+    _readings: Mapping[str, Reading] = field(default_factory=dict)
 
     @property
     def status(self) -> str:
@@ -229,6 +260,32 @@ class SubjectResult(Displayable):
         return self.to_frame()
 
 
+class CohortAnswer(NamedTuple):
+    """One question across subjects, with its result or the reason why it has none.
+
+    Attributes
+    ----------
+    label : str
+        The target, the contrast or the one phase.
+    topic : {"change", "groups", "predictor", "adjusted"}
+        What is asked of it.
+    result : ChangeResult or AssociationResult or None
+        The test.
+    unavailable : str
+        Why there is none, if that is known.
+    """
+
+    label: str
+    topic: str
+    result: ChangeResult | None
+    unavailable: str = ""
+
+
+def answer_field(settings: CohortSettings, topic: str) -> str:
+    """Name the field of ``CohortResult`` that holds the results on a topic."""
+    return _FIELDS[topic] if settings.phase is None else "association"
+
+
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class CohortResult(Displayable):
     """The outcome of :func:`brainggm.run_cohort` and :func:`brainggm.load_cohort`.
@@ -236,19 +293,24 @@ class CohortResult(Displayable):
     Attributes
     ----------
     table : pandas.DataFrame
-        A row per subject and target phase, as in ``cohort.tsv``.
+        A row per subject and target, contrast or single phase, as in ``cohort.tsv``.
     diagnostics : pandas.DataFrame
         A row per subject and phase, as in ``diagnostics.tsv``.
     subjects : mapping of str to SubjectResult
         Every subject, failed or not. With an output folder, each is read when it is asked for.
     change : mapping of str to ChangeResult
-        The change test of each target phase that has one.
+        The change test of each target or contrast that has one. ``answers`` walks through these
+        and the next four.
     between_groups : mapping of str to ChangeResult
         With ``groups``: whether that change differs between them, adjusted for any covariates.
+    with_predictor : mapping of str to ChangeResult
+        With a ``predictor``: whether that change goes with it, adjusted likewise.
     adjusted : mapping of str to ChangeResult
-        With ``covariates`` and no groups: the change, adjusted for them.
+        With ``covariates`` alone: the change, adjusted for them.
+    association : mapping of str to AssociationResult
+        With one ``phase``: whether it differs between the groups, or goes with the predictor.
     unavailable : mapping of str to str
-        Why a target's change test could not be made.
+        Why a target, a contrast or the one phase has no test across subjects.
     memory : mapping of str to MemoryResult
         Each phase's test of long memory, pooled over subjects.
     group : mapping of str to GroupResult
@@ -269,6 +331,8 @@ class CohortResult(Displayable):
     atlas : pandas.DataFrame or None
         Where the atlas is known, a row per ``region`` with whichever it has of ``name``,
         ``network`` and the coordinates ``x``, ``y``, ``z`` in mm.
+    atlas_geometry : mapping of str to numpy.ndarray, or None
+        Where its labels lie, so that maps can be drawn without its file.
     atlas_name, atlas_caveat : str or None
         What the atlas is called, and what a reader should know of its fit.
     input_counts : mapping of str to int
@@ -287,7 +351,9 @@ class CohortResult(Displayable):
     subjects: Mapping[str, SubjectResult]
     change: Mapping[str, ChangeResult] = field(default_factory=dict)
     between_groups: Mapping[str, ChangeResult] = field(default_factory=dict)
+    with_predictor: Mapping[str, ChangeResult] = field(default_factory=dict)
     adjusted: Mapping[str, ChangeResult] = field(default_factory=dict)
+    association: Mapping[str, AssociationResult] = field(default_factory=dict)
     unavailable: Mapping[str, str] = field(default_factory=dict)
     memory: Mapping[str, MemoryResult] = field(default_factory=dict)
     group: Mapping[str, GroupResult]
@@ -299,12 +365,47 @@ class CohortResult(Displayable):
     values_used: Mapping[str, Sequence[float]] | None = None
     settings: CohortSettings
     atlas: pd.DataFrame | None
+    atlas_geometry: Mapping[str, NDArray[Any]] | None = None
     atlas_name: str | None = None
     atlas_caveat: str | None = None
     input_counts: Mapping[str, int] = field(default_factory=dict)
     simulated: bool = False
     versions: Mapping[str, str]
     out_dir: Path | None = None
+
+    @property
+    def answers(self) -> list[CohortAnswer]:
+        """Every question across subjects in reading order: a change, then what is asked of it."""
+        settings, answers = self.settings, []
+        refused = {
+            record.values["label"]: record.values["reason"]
+            for record in self.records
+            if record.code == "variables_untested"
+        }
+        for label in settings.weights if self.family_sizes else ():
+            for topic in settings._topics:
+                result = getattr(self, answer_field(settings, topic)).get(label)
+                if result and result.by_region is None:  # Release 0.2.0 did not store its level.
+                    result = replace(result, family_size=len(settings.targets))
+                    result = replace(result, reject=result.pvalue <= result.level)
+                why = "" if result else self.unavailable.get(label) or refused.get(label, "")
+                answers.append(CohortAnswer(label, topic, result, why))
+        return answers
+
+    @property
+    def main_answers(self) -> dict[str, CohortAnswer]:
+        """By label, the last of the ``answers`` that has a result: the study's own question."""
+        return {answer.label: answer for answer in self.answers if answer.result}
+
+    @property
+    def region_names(self) -> dict[Any, str]:
+        """What a reader calls each region that was tested across subjects, by its id."""
+        from brainggm.extraction import describe_regions
+
+        tested = [*(answer.result for answer in self.answers), *self.group.values()]
+        ids = [region for result in tested if result for region in result.regions.tolist()]
+        places = describe_regions(dict.fromkeys(ids), self.atlas)
+        return dict(zip(places["region"].tolist(), places["name"], strict=True))
 
     @property
     def failed(self) -> dict[str, str]:
@@ -344,9 +445,11 @@ class CohortResult(Displayable):
         return self.table.copy()
 
     def _headline(self) -> dict[str, Any]:
-        return {
-            "reference": self.settings.reference,
-            "target": ", ".join(self.settings.targets),
+        settings, labels = self.settings, ", ".join(self.settings.weights)
+        design = {"reference": settings.reference, "target": labels}
+        if settings.phase or settings.contrasts:
+            design = {"phase" if settings.phase else "contrast": labels}
+        return design | {
             "n_subjects": len(self.subjects),
             "n_failed": len(self.failed),
             "n_warnings": len(self.warnings),

@@ -9,7 +9,7 @@ from typing import Any
 from brainggm._utils._checks import check_choice
 from brainggm._utils._messages import Record, listing, warn
 from brainggm._utils._threads import resolve_n_jobs
-from brainggm.cohort._covariates import Variables, read_variables
+from brainggm.cohort._covariates import read_variables
 from brainggm.cohort._group import correct, gather
 from brainggm.cohort._output._folder import REPORT
 from brainggm.cohort._participants import Participants
@@ -39,7 +39,7 @@ def analyse_cohort(
         if out_dir is None:
             raise InputError(f"level={level!r} needs out_dir, where the two levels meet.")
     plan = make_plan(source, settings, participants)
-    variables = Variables() if level == "participant" else read_variables(source, plan)
+    variables = None if level == "participant" else read_variables(source, plan)
     with Participants(plan, out_dir) as done:
         if level == "group":
             done.collect(report=bool(write_report))
@@ -48,7 +48,7 @@ def analyse_cohort(
                 done.compute(n_cores, client, progress, level=level, report=bool(write_report))
         out = done.subjects.out_dir
         result = replace(gather(plan, done.records, done.subjects), out_dir=out)
-        if level != "participant":
+        if variables is not None:
             result = correct(result, plan, done.records, done.subjects, variables, n_cores)
             if done.store(result, level) and out and write_report:
                 write_report(result, out / REPORT)
@@ -66,15 +66,16 @@ def _announce(result: CohortResult, about_inputs: list[Record]) -> None:
             f"first: {next(iter(lost.values()))}",
         )
     if partly := {s: reason for s, reason in result.failed.items() if s not in lost}:
+        lack = "no p-value of the published procedure" if result.settings.targets else "not all"
         warn(
             "subjects_unpublished",
-            f"{len(partly)} of {total} subjects have results, but no p-value of the published "
-            f"procedure ({listing(partly)}); see result.failed. The first: "
-            f"{next(iter(partly.values()))}",
+            f"{len(partly)} of {total} subjects have results, but {lack} ({listing(partly)}); see "
+            f"result.failed. The first: {next(iter(partly.values()))}",
         )
-    for target, reason in result.unavailable.items():
+    test = "change test" if result.settings.phase is None else "association test"
+    for label, reason in result.unavailable.items():
         if len(lost) < total:
-            warn("no_change_test", f"There is no change test of {target}. {reason}")
+            warn("no_change_test", f"There is no {test} of {label}. {reason}")
     input_codes = {record.code for record in about_inputs}
     for record in result.records:
         if record.subject is None:

@@ -6,9 +6,10 @@ import difflib
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields, replace
+from itertools import combinations
 from numbers import Integral
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -21,14 +22,29 @@ from brainggm.cohort._loading import Preparation
 from brainggm.exceptions import InputError
 from brainggm.io import InputSelection
 
-# No subject's result depends on these, so changing them recomputes nobody.
-GROUP_LEVEL_SETTINGS = ("group", "change", "kind", "groups", "covariates", "participants_file")
+if TYPE_CHECKING:
+    from brainggm.inference import PhaseWeights
+
+# These choose among a subject's results or combine subjects, so changing them spoils no result.
+GROUP_LEVEL_SETTINGS = (
+    *("targets", "contrasts", "phase", "group", "change", "kind", "participants_file"),
+    *("groups", "reference_group", "predictor", "covariates", "origins"),
+)
+# Only the tests of a target within one subject depend on these.
+GRAPH_SETTINGS = ("alpha", "block_length", "shrinkage")
+RESAMPLING_SETTINGS = ("seed", "n_resamples", "published")
+TARGET_SETTINGS = (
+    *("reference", "control", "difference", "studentized"),
+    *GRAPH_SETTINGS,
+    *RESAMPLING_SETTINGS,
+)
 
 # The covariate that needs no column: mean framewise displacement, target minus reference.
 MOTION_CHANGE = "motion_change"
 
 REGION_SETTINGS = ("regions", "networks", "exclude_regions", "exclude_networks")
 
+_KEYWORDS = {"seed": "rng", "targets": "target", "contrasts": "contrast"}
 _SWITCHES = ("published", "control", "difference", "studentized", "group", "change")
 # Resolves half of Holm's strictest threshold for 500 tests at 0.05.
 _FEWEST_RESAMPLES = 19_999
@@ -39,14 +55,20 @@ class CohortSettings(Preparation, InputSelection, Restorable):
     """Every choice that affects the numbers of a cohort run.
 
     :func:`brainggm.run_cohort` takes each field as a keyword (``targets`` as ``target``,
-    and ``seed`` as ``rng``), and the command line as a flag.
+    ``contrasts`` as ``contrast`` and ``seed`` as ``rng``), and the command line as a flag.
 
     Attributes
     ----------
     reference : str, default="movie"
         The phase that the graph is selected on. "a+b" joins the runs of two tasks.
     targets : tuple of str, default=("recall",)
-        The phases tested against it.
+        The phases tested against it in each subject, and without ``contrasts`` also across
+        subjects. Empty for one ``phase``, and for contrasts unless a reference was named.
+    contrasts : tuple of str or mapping, optional
+        Weights on phases that sum to zero, as in :func:`brainggm.change_test`. Several share
+        ``alpha``, as several targets do.
+    phase : str, optional
+        One phase alone, to be compared between ``groups`` or with a ``predictor``.
     seed : int, default=0
         With a subject's id, it fixes that subject's random numbers.
     alpha : float, default=0.05
@@ -67,14 +89,20 @@ class CohortSettings(Preparation, InputSelection, Restorable):
     hurst_method : {"dfa", "gph", "whittle"}, default="dfa"
         As in :func:`brainggm.hurst`.
     change : bool, default=True
-        Whether to run :func:`brainggm.change_test` on each target.
+        Whether to run :func:`brainggm.change_test` on each target or contrast.
     kind : {"auto", "partial", "correlation"}, default="auto"
         The measure in its tables of pairs; "auto" is partial where the frames suffice.
     groups : str, optional
-        A column with two labels, to test whether the change differs between them.
+        A column of labels, to test whether the change, or the one phase, differs between them.
+    reference_group : optional
+        The label that the others are compared with; by default the first in sorted order.
+    predictor : str, optional
+        A column of numbers, to test whether the change, or the one phase, goes with it.
     covariates : str or list of str, optional
-        Columns to adjust the change for. "motion_change", the change in mean framewise
-        displacement, needs no column.
+        Columns to adjust for. "motion_change", the change in mean framewise displacement, needs
+        no column.
+    origins : mapping, optional
+        Where a covariate is taken for the adjusted change: a number, a category or "mean".
     participants_file : path-like or DataFrame, optional
         Where those columns are, if neither in the manifest nor in the study's participants.tsv.
         A result holds its name here.
@@ -123,6 +151,8 @@ class CohortSettings(Preparation, InputSelection, Restorable):
 
     reference: str = _defaults.REFERENCE
     targets: tuple[str, ...] = (_defaults.TARGET,)
+    contrasts: tuple[Any, ...] = ()
+    phase: str | None = None
     seed: int = _defaults.SEED
 
     alpha: float = _defaults.ALPHA
@@ -139,7 +169,10 @@ class CohortSettings(Preparation, InputSelection, Restorable):
     change: bool = True
     kind: str = _defaults.KIND
     groups: str | None = None
+    reference_group: Any = None
+    predictor: str | None = None
     covariates: tuple[str, ...] = ()
+    origins: Mapping[str, Any] | None = None
     participants_file: Any = None
 
     regions: tuple[str, ...] = ()
@@ -149,16 +182,47 @@ class CohortSettings(Preparation, InputSelection, Restorable):
 
     @property
     def phases(self) -> tuple[str, ...]:
-        """The reference phase, then the targets."""
-        return (self.reference, *self.targets)
+        """The phases that are read: the reference, the targets, and those of the contrasts."""
+        weighted = [phase for weights in self.weights.values() for phase in weights.phases]
+        return tuple(dict.fromkeys([self.reference, *self.targets, *weighted]))
+
+    @property
+    def weights(self) -> dict[str, PhaseWeights]:
+        """What is tested across subjects, by its label: a target, a contrast or the one phase."""
+        from brainggm.inference import PhaseWeights
+
+        if self.phase is not None:
+            return {self.phase: PhaseWeights.alone(self.phase)}
+        contrasts = {own.label: own for own in map(PhaseWeights.of_contrast, self.contrasts)}
+        return contrasts or {t: PhaseWeights.between(self.reference, t) for t in self.targets}
+
+    @property
+    def labels(self) -> dict[str, tuple[str, ...]]:
+        """The ``target`` of each of a subject's rows in the cohort table, with its phases."""
+        targets = {target: (self.reference, target) for target in self.targets}
+        return targets | {label: weights.phases for label, weights in self.weights.items()}
+
+    @property
+    def compared(self) -> list[tuple[str, str]]:
+        """The pairs of phases that are set against each other, and so must share no frame."""
+        return [pair for phases in self.labels.values() for pair in combinations(phases, 2)]
+
+    @property
+    def _topics(self) -> tuple[str, ...]:
+        """What is asked across subjects of each set of weights, in reading order."""
+        adjusted = ("adjusted",) if self.covariates and self.phase is None else ()
+        further = ("groups",) if self.groups else ("predictor",) if self.predictor else adjusted
+        return (("change",) if self.phase is None else ()) + further if self.change else ()
 
     def _check(self) -> None:
         from brainggm.inference import check_shrinkage
 
-        if not self.targets or len(set(self.phases)) < len(self.phases):
+        named = (self.reference, *self.targets)
+        if not (self.targets or self.contrasts or self.phase) or len(set(named)) < len(named):
             raise InputError(
                 f"{option('reference')} and {option('target')} must name different phases, with "
-                f"at least one target; got {listing(map(repr, self.phases))}."
+                f"at least one target; got {listing(map(repr, named))}. For one phase alone, give "
+                f"{option('phase', self.reference)} in their place."
             )
         check_probability("alpha", self.alpha)
         check_shrinkage(self.shrinkage)
@@ -180,56 +244,106 @@ class CohortSettings(Preparation, InputSelection, Restorable):
         InputSelection._check(self)
 
     def _check_variables(self) -> None:
-        if self.groups is not None and not (isinstance(self.groups, str) and self.groups):
-            raise InputError(
-                f"{option('groups')} must name a column; got {self.groups!r}. A table with such a "
-                f"column can be given as {option('participants_file')}."
-            )
-        names = [*filter(None, [self.groups]), *self.covariates]
+        for name in ("groups", "predictor"):
+            column = getattr(self, name)
+            if column is not None and not (isinstance(column, str) and column):
+                raise InputError(
+                    f"{option(name)} must name a column; got {column!r}. A table with such a "
+                    f"column can be given as {option('participants_file')}."
+                )
+        names = [*filter(None, [self.groups, self.predictor]), *self.covariates]
         if repeated := {name for name in names if names.count(name) > 1}:
-            raise InputError(f"{listing(repeated)} is named twice among groups and covariates.")
-        if names and not self.change:
             raise InputError(
-                f"Groups and covariates belong to the change test, which {option('change', False)} "
-                "turns off."
+                f"{listing(repeated)} is named twice among the groups, predictor and covariates."
+            )
+        if (names or self.contrasts or self.phase) and not self.change:
+            raise InputError(
+                "Groups and covariates belong to the change test, as do a predictor, a contrast "
+                f"and one phase alone, and {option('change', False)} turns it off."
+            )
+        if self.phase is not None and MOTION_CHANGE in names:
+            raise InputError(
+                f"One phase has no {MOTION_CHANGE}. Its test is checked against motion unasked, "
+                "where that is known; to adjust for it, name a column of mean displacement."
+            )
+        if not isinstance(self.origins, Mapping | None):
+            raise InputError(
+                f'origins must map covariates to values, as {{"age": 30}} does; got '
+                f"{self.origins!r}."
             )
 
 
 def make_settings(
     options: Mapping[str, Any],
     *,
-    reference: Any = _defaults.REFERENCE,
-    target: Any = _defaults.TARGET,
+    reference: Any = None,
+    target: Any = None,
     rng: Any = _defaults.SEED,
 ) -> CohortSettings:
     """Check a caller's options, all of them before any work starts."""
-    known = [
-        f.name for f in fields(CohortSettings) if f.name not in ("reference", "targets", "seed")
-    ]
+    known = [_KEYWORDS.get(f.name, f.name) for f in fields(CohortSettings)]
+    known = [name for name in known if name not in ("reference", "target", "rng")]
     if unknown := [name for name in options if name not in known]:
-        meant = {"seed": ["rng"], "targets": ["target"]}.get(unknown[0])
-        meant = meant or difflib.get_close_matches(unknown[0], known, 1)
+        meant = difflib.get_close_matches(unknown[0], known, 1)
+        meant = [_KEYWORDS[unknown[0]]] if unknown[0] in _KEYWORDS else meant
         hint = f"Did you mean {meant[0]!r}?" if meant else f"Options are {', '.join(known)}."
         raise InputError(f"There is no option {unknown[0]!r}. {hint}")
-    plain = {k: v.item() if isinstance(v, np.generic) else v for k, v in options.items()}
+    plain = _plain(options)
     if isinstance(plain.get("covariates"), Mapping | pd.DataFrame | pd.Series):
         raise InputError(
             "covariates must name columns. A table that has them can be given as participants_file."
         )
+    if isinstance(plain.get("origins"), Mapping):
+        plain["origins"] = _plain(plain["origins"])
     for name in ("covariates", *REGION_SETTINGS):
         given = plain.get(name)
         plain[name] = () if given is None else as_names(given)
         # An empty list is more likely a search that found nothing than a wish for everything.
         if name in ("regions", "networks") and not (plain[name] or isinstance(given, tuple | None)):
             raise InputError(f"{name} is empty. Leave it out to analyse all regions.")
-    settings = CohortSettings(
-        reference="+".join(as_names(reference)),
-        targets=as_names(target),
-        seed=_as_seed(rng),
-        **plain,
-    )
+    design = _design(reference, target, plain.pop("contrast", None), plain.pop("phase", None))
+    settings = CohortSettings(seed=_as_seed(rng), **design, **plain)
     settings._check()
     return replace(settings, atlas=_anchored(settings.atlas))
+
+
+def _design(reference: Any, target: Any, contrast: Any, phase: Any) -> dict[str, Any]:
+    """Settle which phases are compared, and whether within subjects as well as across them."""
+    if phase is not None:
+        given = {"reference": reference, "target": target, "contrast": contrast}
+        if others := [option(name) for name, value in given.items() if value is not None]:
+            raise InputError(
+                f"{option('phase')} takes one phase alone, so it does not go with "
+                f"{listing(others)}. Leave out one or the other."
+            )
+        phase = "+".join(as_names(phase))
+        return {"reference": phase, "targets": (), "phase": phase}
+    if contrast is None:
+        reference = _defaults.REFERENCE if reference is None else reference
+        targets = as_names(_defaults.TARGET if target is None else target)
+        return {"reference": "+".join(as_names(reference)), "targets": targets}
+    several = isinstance(contrast, list | tuple) and contrast
+    contrasts = tuple(
+        {str(name): weight for name, weight in _plain(own).items()}
+        if isinstance(own, Mapping)
+        else own
+        for own in (contrast if several else [contrast])
+    )
+    weighted = CohortSettings(contrasts=contrasts).weights.values()
+    phases = list(dict.fromkeys(name for weights in weighted for name in weights.phases))
+    if reference is None and target is not None:
+        raise InputError(
+            f"Beside {option('contrast')}, {option('target')} needs {option('reference')}: they "
+            "say where the published procedure is run as well. Give both, or neither."
+        )
+    first = phases[0] if reference is None else "+".join(as_names(reference))
+    others = () if reference is None else tuple(name for name in phases if name != first)
+    targets = others if target is None else as_names(target)
+    return {"reference": first, "targets": targets, "contrasts": contrasts}
+
+
+def _plain(values: Mapping[Any, Any]) -> dict[Any, Any]:
+    return {k: v.item() if isinstance(v, np.generic) else v for k, v in values.items()}
 
 
 def as_names(names: Any) -> tuple[str, ...]:

@@ -9,6 +9,7 @@ import pandas as pd
 from brainggm._utils import _tables
 from brainggm._utils._messages import Record, option
 from brainggm.cohort._results import ComparisonResult, SubjectResult
+from brainggm.cohort._settings import CohortSettings
 from brainggm.cohort._tests import SUBJECT_TESTS, TESTS, Test, results_in
 from brainggm.diagnostics import MEMORY_COLUMNS
 
@@ -19,13 +20,14 @@ def _described(tests: Iterable[Test]) -> dict[str, str]:
 
 COLUMNS = {
     "subject": "The subject's id.",
-    "target": "The phase tested against the reference phase.",
-    "status": "ok, or why the published procedure gave no p-value. Other tests may have one.",
-    "n_regions": "Regions usable in both phases.",
+    "target": "The phase tested against the reference phase; or the contrast, or the one phase.",
+    "status": "ok, or why the published procedure gave no p-value; other tests may have one. For a "
+    "contrast or one phase, why the subject is left out.",
+    "n_regions": "Regions usable in all the row's phases.",
     **_described(SUBJECT_TESTS),
-    "n_frames_reference": "Frames analysed in the reference phase.",
-    "n_frames_target": "Frames analysed in the target phase.",
-    "n_dropped_frames": "Frames left out of the two phases.",
+    "n_frames_reference": "Frames analysed in the reference phase, if the row is a target's.",
+    "n_frames_target": "Frames analysed in the target phase, or the one phase.",
+    "n_dropped_frames": "Frames left out of the row's phases.",
     "n_dropped_regions": "Regions left out because they are missing or unusable in a phase.",
     "n_warnings": "Warnings about this subject; warnings.tsv lists them.",
     "notes": "Why a control, studentized or difference test could not be computed.",
@@ -48,14 +50,17 @@ CORRECTED = tuple(test.pvalue for test in TESTS if test.pvalue)
 _TEXT = ("subject", "target", "phase", "status", "notes", "message", "code", "long_memory")
 
 
-def comparison_rows(result: SubjectResult, reference: str) -> list[dict[str, Any]]:
-    """Give the subject a row per target. A missing value has no entry."""
+def comparison_rows(result: SubjectResult, settings: CohortSettings) -> list[dict[str, Any]]:
+    """Give the subject a row per target, contrast or single phase. A missing value has no entry."""
     rows = []
     reasons = {r.values["target"]: r for r in result.failures if r.values["column"] == "status"}
-    for target, comparison in result.comparisons.items():
+    for target, phases in settings.labels.items():
+        comparison = result.comparisons[target]
         names = {"subject": result.subject, "target": target, "status": comparison.status}
         cells = _comparison_cells(comparison)
-        cells |= _frame_cells(result, reference, target) | {"n_warnings": len(result.warnings)}
+        cells |= _frame_cells(result, phases, target) | {"n_warnings": len(result.warnings)}
+        if reading := result._readings.get(phases[0]):
+            cells["unlabelled_width"] = reading.unlabelled_width
         reason = reasons.get(target)
         if reason and len(comparison.regions):
             # The data do not allow the published procedure, so a resumed run need not try again.
@@ -156,10 +161,13 @@ def _comparison_cells(comparison: ComparisonResult) -> dict[str, Any]:
     return cells | {"notes": notes(comparison.unavailable) or None}
 
 
-def _frame_cells(result: SubjectResult, reference: str, target: str) -> dict[str, Any]:
-    roles = {"reference": result.phases.get(reference), "target": result.phases.get(target)}
-    read = {role: phase for role, phase in roles.items() if phase is not None}
-    cells = {f"n_frames_{role}": phase.n_frames for role, phase in read.items()}
+def _frame_cells(result: SubjectResult, phases: tuple[str, ...], label: str) -> dict[str, Any]:
+    read = {name: result.phases[name] for name in phases if name in result.phases}
+    cells = {
+        f"n_frames_{'target' if name == label else 'reference'}": phase.n_frames
+        for name, phase in read.items()
+        if label in phases
+    }
     if read:
         cells["n_dropped_frames"] = sum(phase.n_dropped for phase in read.values())
     return cells

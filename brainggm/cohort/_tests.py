@@ -30,8 +30,8 @@ class Test:
     Attributes
     ----------
     name : str
-        What files and sentences call it. For an ``optional`` test, also its setting and its step
-        of ``SubjectAnalysis``.
+        What files and sentences call it. Also its step of ``SubjectAnalysis``, and an
+        ``optional`` test's setting.
     title : str
         Its heading in the report.
     question : str
@@ -256,7 +256,7 @@ DIFFERENCE = Test(
     resampled=True,
     compatibility=True,
 )
-# Its tables and its methods follow the design: see _output/_tables.py and report/_methods.py.
+# Its tables and its methods follow the design: see _output/_answer_files.py and report/_methods.py.
 CHANGE = Test(
     name="change",
     title="Change test",
@@ -310,5 +310,5 @@ def results_in(comparison: Any) -> list[tuple[Test, Any]]:
 
 
 def shared_level(settings: CohortSettings) -> float:
-    """Return the level of a test across subjects: the targets share alpha equally."""
-    return settings.alpha / len(settings.targets)
+    """Return the level of the group test: the targets share alpha equally."""
+    return settings.alpha / max(len(settings.targets), 1)

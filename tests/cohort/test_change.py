@@ -143,7 +143,7 @@ def test_groups_covariates_and_the_measure_recompute_nobody(source, tmp_path):
     ("options", "message"),
     [
         ({"groups": "grope"}, "grope"),
-        ({"groups": "age"}, "two"),
+        ({"groups": "age"}, "For a number, use predictor"),
         ({"groups": {"01": "a"}}, "must name a column"),
         ({"groups": "group", "change": False}, "belong to the change test"),
         ({"groups": "group", "covariates": "group"}, "named twice"),

@@ -29,7 +29,7 @@ from store_helpers import hurry
 
 from brainggm import load_cohort
 from brainggm._utils._messages import wording_as_flags
-from brainggm.cohort._subject import run_job
+from brainggm.cohort._job import run_job
 from brainggm.exceptions import InputError
 
 EVERYONE = ["sub-01", "sub-02", "sub-03", "sub-04"]

@@ -29,8 +29,26 @@ _RECORDS = ("records", "failures")
 
 
 @dataclass(frozen=True, kw_only=True)
+class Holdings:
+    """What a subject's archives hold, from this run and from those before it.
+
+    ``digests`` has that of the inputs of every phase. ``phases`` and ``targets`` can serve another
+    question as they are. If what was made of one phase depended on the others, that is so only
+    for a question that compares the same pairs, which ``bound`` then lists.
+    """
+
+    digests: dict[str, str] = field(default_factory=dict)
+    phases: list[str] = field(default_factory=list)
+    targets: list[str] = field(default_factory=list)
+    bound: list[list[str]] | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
 class SubjectRecord:
-    """The little of a subject's results that the driver keeps, and where they came from."""
+    """The little of a subject's results that the driver keeps, and where they came from.
+
+    The rows answer what was ``asked``, and the archives may hold more: see ``Holdings``.
+    """
 
     subject: str
     status: str
@@ -43,6 +61,8 @@ class SubjectRecord:
     records: Sequence[Record] = ()
     failures: Sequence[Record] = ()
     used: dict[str, list[float]] = field(default_factory=dict)
+    asked: dict[str, list[str]] = field(default_factory=dict)
+    holdings: Holdings = field(default_factory=Holdings)
 
     @property
     def is_finished(self) -> bool:
@@ -52,7 +72,8 @@ class SubjectRecord:
     def marker_content(self) -> dict[str, Any]:
         """Spell the record as the subject's marker holds it."""
         spelled = {name: [vars(record) for record in getattr(self, name)] for name in _RECORDS}
-        return {name.capitalize(): value for name, value in (vars(self) | spelled).items()}
+        values = vars(self) | spelled | {"holdings": vars(self.holdings)}
+        return {name.capitalize(): value for name, value in values.items()}
 
 
 @dataclass(frozen=True)
@@ -129,6 +150,7 @@ class OutputFolder:
             keys = {f.name: f.name.capitalize() for f in fields(SubjectRecord)}
             values = {name: content[key] for name, key in keys.items() if key in content}
             values |= {name: [Record(**r) for r in values.get(name, ())] for name in _RECORDS}
+            values["holdings"] = Holdings(**values.get("holdings", {}))
             record = SubjectRecord(**values)
             stored = StoredSubject.listed_in(folder, content["Files"])
         except (KeyError, TypeError):

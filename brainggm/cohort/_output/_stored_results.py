@@ -23,19 +23,31 @@ from brainggm.cohort._output._folder import (
     summaries_archive,
 )
 from brainggm.cohort._output._tables import cohort_files
-from brainggm.cohort._results import CohortResult, ComparisonResult, PhaseResult, SubjectResult
+from brainggm.cohort._results import (
+    CohortResult,
+    ComparisonResult,
+    PhaseResult,
+    Reading,
+    Step,
+    SubjectResult,
+)
 from brainggm.cohort._settings import CohortSettings
 from brainggm.cohort._table import COLUMNS
+from brainggm.cohort._views import as_asked
 from brainggm.exceptions import InputError, MissingFileError
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class StoredSubjects(Mapping[str, SubjectResult], Restorable):
-    """Subjects' results by id. An entry is the result, or says where to read it when asked."""
+    """Subjects' results by id. An entry is the result, or says where to read it when asked.
+
+    Of what is stored there, only that which the ``settings`` ask for is given.
+    """
 
     out_dir: Path | None
     entries: Mapping[str, StoredSubject | SubjectResult]
     summaries_in_memory: Mapping[str, Any] = field(default_factory=dict)
+    settings: CohortSettings | None = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "output" in state:  # Release 0.1.0 held the folder itself.
@@ -49,7 +61,8 @@ class StoredSubjects(Mapping[str, SubjectResult], Restorable):
         entry = self.entries[subject]
         if isinstance(entry, SubjectResult):
             return entry
-        return self._read(entry, subject_archive(entry.folder))  # type: ignore[no-any-return]
+        whole: SubjectResult = self._read(entry, subject_archive(entry.folder))
+        return as_asked(whole, self.settings) if self.settings else whole
 
     def __contains__(self, subject: object) -> bool:
         return subject in self.entries
@@ -155,7 +168,7 @@ def load_cohort(out_dir: str | os.PathLike[str]) -> CohortResult:
             "it reuses the subjects that are intact."
         )
     stored = unpack(data)
-    subjects = StoredSubjects(output.path, stored["subjects"])
+    subjects = StoredSubjects(output.path, stored["subjects"], settings=stored["settings"])
     return CohortResult(**stored | {"subjects": subjects, "out_dir": output.path})
 
 
@@ -178,7 +191,9 @@ def unpack(archive: bytes, *path: str) -> Any:
         CohortSettings,
         ComparisonResult,
         PhaseResult,
+        Reading,
         Record,
+        Step,
         StoredSubject,
         SubjectResult,
         diagnostics.AcfResult,

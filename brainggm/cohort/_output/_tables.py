@@ -1,15 +1,16 @@
 """The tables that results are published in, and what their sidecars say."""
 
+import re
 from collections.abc import Iterable
-from typing import Any
 
 import pandas as pd
 
 from brainggm._store._text_files import described_table, file_labels
-from brainggm.cohort._results import CohortResult, PhaseResult, SubjectResult
+from brainggm.cohort._output._answer_files import DIGITS, MAPS, TABLES, answer_files
+from brainggm.cohort._results import CohortAnswer, CohortResult, PhaseResult, SubjectResult
 from brainggm.cohort._settings import CohortSettings
 from brainggm.cohort._table import DIAGNOSTIC_COLUMNS
-from brainggm.cohort._tests import COHORT_PAIR, GRAPH, GROUP, SUBJECT_TESTS, results_in
+from brainggm.cohort._tests import GRAPH, GROUP, SUBJECT_TESTS, results_in
 
 REGIONS = {
     "region": "The region's id.",
@@ -26,53 +27,6 @@ ACF = {
     "lag": "Lag in frames. The columns after band hold each region's autocorrelation.",
     "band": "Half-width of the 95% band of white noise.",
 }
-_CHANGE_PAIRS = COHORT_PAIR | {
-    "reference": "Mean {measure} in the reference phase{contrast}.",
-    "target": "Mean {measure} in the target phase{contrast}.",
-    "difference": "Mean change in {measure}, target minus reference{contrast}.",
-    "lower": "Lower end of its {confidence} interval, for this pair by itself.",
-    "upper": "Upper end of that interval.",
-    "statistic": "t statistic of the difference.",
-    "pvalue": "Family-wise p-value over the rows of this table.",
-    "pvalue_uncorrected": "P-value of this pair by itself.",
-    "change_first": "The first group's mean change, unadjusted.",
-    "change_second": "The second group's mean change, unadjusted.",
-    "qvalue": "The false discovery rate at which this pair is named.",
-}
-_CHANGE_SUBJECTS = {
-    "subject": "The subject's id.",
-    "score": "How far the subject moved in the direction of the other subjects' change.",
-    "pvalue": "P-value of that score against what a repeat does; n/a without repeats.",
-    "pvalue_holm": "The same after Holm's correction.",
-    "repeat_sd": "Standard deviation that the score would have if the phases were repeats.",
-    "threshold": "The score at which pvalue equals alpha.",
-    "n_regions": "Regions that the subject has in both phases.",
-    "n_reference": "Recordings of the reference phase.",
-    "n_target": "Recordings of the target phase.",
-    "motion_reference": "Mean framewise displacement in the reference phase, in mm.",
-    "motion_target": "The same in the target phase.",
-    "motion_change": "Target minus reference.",
-    "group": "The subject's group.",
-}
-# The tables of a ChangeResult, and the fields of CohortResult that hold such results.
-CHANGE_TABLES = {
-    "edges": _CHANGE_PAIRS,
-    "networks": _CHANGE_PAIRS,
-    "subjects": _CHANGE_SUBJECTS,
-    "repeats": {
-        "subject": "The subject's id.",
-        "phase": "The phase that was repeated.",
-        "score": "The later recording minus the earlier, on the scale of the subject's score.",
-    },
-    "sizes": {
-        "contrast": "The change between the phases, or between repeats of one.",
-        "n_subjects": "Subjects who have it.",
-        "size": "Size of the change that subjects share, in the units of the scores.",
-        "distance": "Root mean square distance between two such runs of a subject, with noise.",
-        "pvalue": "P-value of the test that they share any.",
-    },
-}
-CHANGE_TESTS = {"change": "change", "groups": "between_groups", "adjusted": "adjusted"}
 WARNINGS = {
     "subject": "The subject concerned; n/a for the cohort as a whole.",
     "message": "The warning.",
@@ -86,29 +40,42 @@ ATLAS = {
     "network": "Its network.",
 } | {axis: f"The {axis} coordinate of its centroid, in mm." for axis in "xyz"}
 
-# The long tables are for reading; the archive beside them holds every digit.
-_DIGITS = 8
 
-
-def phase_stems(prefix: str, settings: CohortSettings) -> dict[str, str]:
+def phase_stems(prefix: str, phases: Iterable[str]) -> dict[str, str]:
     """Start each phase's file names with ``prefix`` and the phase as a BIDS task."""
-    labels = file_labels(settings.phases)
-    return {phase: f"{prefix}_task-{label}" for phase, label in labels.items()}
+    return {phase: f"{prefix}_task-{label}" for phase, label in file_labels(phases).items()}
+
+
+def answer_stem(answer: CohortAnswer, settings: CohortSettings) -> str:
+    """Say what the names of an answer's files start with."""
+    stems = phase_stems("group", settings.phases)
+    if settings.contrasts:
+        spelled = {label: _in_letters(label) for label in settings.weights}
+        alike = len(set(spelled.values())) < len(spelled)
+        labels = file_labels(spelled if alike else spelled.values()).values()
+        stems = {label: f"group_contrast-{own}" for label, own in zip(spelled, labels, strict=True)}
+    return f"{stems[answer.label]}_desc-{answer.topic}"
+
+
+def _in_letters(contrast: str) -> str:
+    for sign, word in ((" - ", "Minus"), (" + ", "Plus"), (".", "p")):
+        contrast = contrast.replace(sign, word)
+    return re.sub("[^A-Za-z0-9]", "", contrast)
 
 
 def phase_files(stem: str, phase: PhaseResult) -> dict[str, bytes]:
     """Render a phase's diagnostics."""
-    files = described_table(f"{stem}_regions", phase.to_frame(), REGIONS, _DIGITS)
+    files = described_table(f"{stem}_regions", phase.to_frame(), REGIONS, DIGITS)
     if (acf := phase.acf) is not None:
         lags = pd.DataFrame({"lag": acf.lags, "band": acf.band})
         table = pd.concat([lags, pd.DataFrame(acf.values, columns=acf.regions)], axis=1)
-        files |= described_table(f"{stem}_acf", table, ACF, _DIGITS)
+        files |= described_table(f"{stem}_acf", table, ACF, DIGITS)
     return files
 
 
-def subject_files(folder: str, result: SubjectResult, settings: CohortSettings) -> dict[str, bytes]:
+def subject_files(folder: str, result: SubjectResult, reference: str | None) -> dict[str, bytes]:
     """Render a subject's tables, by file name."""
-    stems = phase_stems(folder, settings)
+    stems = phase_stems(folder, result._readings)
     files: dict[str, bytes] = {}
     for name, phase in result.phases.items():
         files |= phase_files(stems[name], phase)
@@ -116,7 +83,7 @@ def subject_files(folder: str, result: SubjectResult, settings: CohortSettings) 
         for test, made in results_in(comparison):
             stem = f"{stems[target]}_desc-{test.name}_edges"
             edges = made.to_frame() if test is GRAPH else made.edges
-            files |= described_table(stem, edges, test.edges, _DIGITS)
+            files |= described_table(stem, edges, test.edges, DIGITS, Reference=reference)
     return files
 
 
@@ -125,21 +92,21 @@ def cohort_files(result: CohortResult) -> dict[str, bytes]:
     files = described_table("diagnostics", result.diagnostics, DIAGNOSTIC_COLUMNS)
     files |= described_table("warnings", result.warnings, WARNINGS)
     if result.atlas is not None:
-        files |= described_table("atlas", result.atlas, ATLAS, _DIGITS)
-    stems = phase_stems("group", result.settings)
+        files |= described_table("atlas", result.atlas, ATLAS, DIGITS)
+    stems = phase_stems("group", result.settings.phases)
     for target, group in result.group.items():
         for name, table in (("edges", group.edges), ("networks", group.networks)):
             if table is not None:
-                files |= described_table(f"{stems[target]}_{name}", table, GROUP.edges, _DIGITS)
-    for name, field in CHANGE_TESTS.items():
-        for target, change in getattr(result, field).items():
-            files |= _change_files(f"{stems[target]}_desc-{name}", change)
+                files |= described_table(f"{stems[target]}_{name}", table, GROUP.edges, DIGITS)
+    for answer in result.answers:
+        if answer.result:
+            files |= answer_files(answer_stem(answer, result.settings), answer.result, result)
     return files
 
 
 def planned_subject_files(folder: str, settings: CohortSettings) -> list[str]:
     """Name every file that ``subject_files`` may render."""
-    stems = phase_stems(folder, settings)
+    stems = phase_stems(folder, settings.phases)
     tables = [f"{stem}_{table}" for stem in stems.values() for table in ("regions", "acf")]
     tables += [
         f"{stems[t]}_desc-{test.name}_edges" for t in settings.targets for test in SUBJECT_TESTS
@@ -149,46 +116,17 @@ def planned_subject_files(folder: str, settings: CohortSettings) -> list[str]:
 
 def planned_cohort_files(settings: CohortSettings) -> list[str]:
     """Name every file that ``cohort_files`` may render."""
-    stems = phase_stems("group", settings)
+    stems = phase_stems("group", settings.phases)
     tables = [f"{stems[t]}_{table}" for t in settings.targets for table in ("edges", "networks")]
-    tests = ["change"] if settings.change else []
-    tests += ["groups"] if settings.groups else ["adjusted"] if settings.covariates else []
-    tables += [
-        f"{stems[target]}_desc-{test}_{table}"
-        for target in settings.targets
-        for test in tests
-        for table in CHANGE_TABLES
+    asked = [
+        answer_stem(CohortAnswer(label, topic, None), settings)
+        for label in settings.weights
+        for topic in settings._topics
     ]
-    return _with_sidecars(["diagnostics", "warnings", "atlas", *tables])
+    tables += [f"{stem}_{table}" for stem in asked for table in TABLES]
+    maps = [f"{stem}_{ending}" for stem in asked for ending in MAPS]
+    return [*_with_sidecars(["diagnostics", "warnings", "atlas", *tables]), *maps]
 
 
 def _with_sidecars(stems: Iterable[str]) -> list[str]:
     return [f"{stem}.{extension}" for stem in stems for extension in ("tsv", "json")]
-
-
-def _change_files(stem: str, change: Any) -> dict[str, bytes]:
-    contrast = ""
-    if change.groups:
-        contrast += f", in group {change.groups[1]} minus that in group {change.groups[0]}"
-    if change.covariates:
-        contrast += f", adjusted for {', '.join(change.covariates)}"
-    words = {
-        "measure": change.measure,
-        "contrast": contrast,
-        "confidence": f"{100 * (1 - change.alpha):g}%",
-    }
-    about = {
-        "Measure": change.measure,
-        "Reference": change.reference,
-        "Target": change.target,
-        "Groups": list(change.groups),
-        "Covariates": list(change.covariates),
-        "CohortPValue": None if pd.isna(change.pvalue) else change.pvalue,
-        "Notes": list(change.notes),
-    }
-    files: dict[str, bytes] = {}
-    for name, columns in CHANGE_TABLES.items():
-        if (table := getattr(change, name)) is not None and len(table):
-            described = {column: text.format(**words) for column, text in columns.items()}
-            files |= described_table(f"{stem}_{name}", table, described, _DIGITS, **about)
-    return files

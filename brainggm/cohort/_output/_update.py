@@ -4,6 +4,7 @@ A failure never takes the place of a finished result, and the cohort's table and
 place before anything makes them stale.
 """
 
+import json
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, Self
@@ -13,7 +14,7 @@ from brainggm._store._dataset import claim_dataset, describe_dataset
 from brainggm._store._writer import Writer, announce
 from brainggm._utils._messages import listing
 from brainggm.cohort._failures import OK
-from brainggm.cohort._fingerprints import inputs_changed, unreachable_inputs
+from brainggm.cohort._fingerprints import inputs_changed, recipe_changes, unreachable_inputs
 from brainggm.cohort._output._folder import (
     COHORT_ARCHIVE,
     COHORT_TABLE,
@@ -32,8 +33,12 @@ from brainggm.cohort._output._tables import (
 )
 from brainggm.cohort._plan import Plan
 from brainggm.cohort._runs import group_recordings, run_kind
+from brainggm.cohort._settings import CohortSettings
 from brainggm.exceptions import InputError
 from brainggm.io import RunSource
+
+_DESIGN = ("reference", "targets", "contrasts", "phase")
+_VARIABLES = ("groups", "reference_group", "predictor", "covariates", "origins")
 
 
 class FolderUpdate:
@@ -80,6 +85,8 @@ class FolderUpdate:
         folder = self.plan.folders[record.subject]
         stored = StoredSubject.listed_in(folder, {n: checksum(data) for n, data in files.items()})
         earlier = self.read_subject(record.subject)
+        if earlier and _only_adds(earlier.record, record):
+            earlier = None
         if earlier and _cannot_succeed(earlier.record, record):
             self.held.append(record.subject)
             if inputs_changed(earlier.record.inputs, record.inputs):
@@ -115,6 +122,7 @@ class FolderUpdate:
         earlier = standing or cohort.outdated.read() or {}
         lost = _lost_subjects(earlier, stored, content["Failed"])
         unchosen = () if subset_is_meant else self.plan.folders.keys() - self.plan.runs.keys()
+        dropped = _questions(earlier.get("Settings")) - _questions(content["Settings"])
         if standing and lost and lost <= {*self.held, *unchosen}:
             self._say_table_stays(sorted(lost))
             return False
@@ -134,7 +142,7 @@ class FolderUpdate:
         content = {**content, "SubjectArchives": archives}
         # A change test that was due and gave no table has failed.
         due = {name for name in cohort.usual_names if name.endswith("_subjects.tsv")}
-        poorer = bool(lost or due.intersection(earlier.get("Files", ())) - files.keys())
+        poorer = bool(lost or dropped or due.intersection(earlier.get("Files", ())) - files.keys())
         version = cohort.other_version()
         describe_dataset(self.writer)
         self.writer.write(
@@ -166,7 +174,7 @@ class FolderUpdate:
         folder, settings = self.plan.folders[subject], self.plan.settings
         names = [subject_archive(folder), summaries_archive(folder)]
         for phase, runs in self.plan.runs[subject].items():
-            stem, recordings = phase_stems(folder, settings)[phase], group_recordings(runs)
+            stem, recordings = phase_stems(folder, settings.phases)[phase], group_recordings(runs)
             names += [
                 f"{stem}{f'_run-{number}' * (len(recordings) > 1)}_timeseries.{extension}"
                 for number, pieces in enumerate(recordings, 1)
@@ -205,6 +213,32 @@ def _input_files(plan: Plan) -> Iterator[Path]:
             yield from run.files()
         elif name := hasattr(run, "get_filename") and run.get_filename():
             yield Path(name)
+
+
+def _questions(stated: Mapping[str, Any] | None) -> set[str]:
+    """Spell what a table's settings ask across subjects, so that no answer is lost to another."""
+    if not stated:
+        return set()
+    settings = CohortSettings(**{name: stated[name] for name in _DESIGN if name in stated})
+    variables = [stated.get(name) or None for name in _VARIABLES]
+    asked = [(weights, "change") for weights in settings.weights.values() if weights.is_contrast]
+    if any(variables):
+        asked += [(weights, json.dumps(variables)) for weights in settings.weights.values()]
+    return set(map(repr, asked))
+
+
+def _only_adds(earlier: SubjectRecord, new: SubjectRecord) -> bool:
+    """Tell whether a new result holds all of the earlier, so that a failure in it costs nothing."""
+    digests = earlier.holdings.digests
+    asked = {phase for phases in new.asked.values() for phase in phases}
+    read, reread = ({row["phase"] for row in record.diagnostics} for record in (earlier, new))
+    return (
+        bool(digests)
+        and digests.items() <= new.holdings.digests.items()
+        and not recipe_changes(new.settings, earlier.settings)
+        and read & asked <= reread
+        and {pvalue for pvalue in _pvalues(earlier) if pvalue[0] in new.asked} <= _pvalues(new)
+    )
 
 
 def _cannot_succeed(earlier: SubjectRecord, new: SubjectRecord) -> bool:

@@ -8,7 +8,12 @@ from pathlib import Path
 from brainggm._utils._messages import listing, option
 from brainggm.exceptions import InputError
 from brainggm.io._studies._events import check_rest, is_rest, read_events
-from brainggm.io._studies._phases import phase_parts, report_incomplete, report_unused
+from brainggm.io._studies._phases import (
+    how_to_name,
+    phase_parts,
+    report_incomplete,
+    report_unused,
+)
 from brainggm.io._studies._pipeline import Candidate
 from brainggm.io._studies._raw_dataset import dataset_folders, events_file
 from brainggm.io._studies._sources import InputSelection, RunSource
@@ -47,8 +52,8 @@ class Conditions:
         if unknown := [part for part in wanted if part not in present and part not in implied]:
             raise InputError(
                 f"The events of {self._folder} have no condition {listing(unknown)}. They have "
-                f"{listing(present, 50) or 'none'}: choose among those with {option('reference')} "
-                f"and {option('target')}, or another column with {option('events_column')}."
+                f"{listing(present, 50) or 'none'}. {how_to_name(present)}, or take another column "
+                f"with {option('events_column')}."
             )
         report_unused(
             {n: c for n, c in present.items() if n not in wanted}, str(self._folder), "conditions"

@@ -14,7 +14,12 @@ from brainggm.io._studies._conditions import Conditions
 from brainggm.io._studies._fmriprep import FMRIPrep
 from brainggm.io._studies._giga_connectome import GigaConnectome
 from brainggm.io._studies._halfpipe import HALFpipe
-from brainggm.io._studies._phases import phase_parts, report_incomplete, report_unused
+from brainggm.io._studies._phases import (
+    how_to_name,
+    phase_parts,
+    report_incomplete,
+    report_unused,
+)
 from brainggm.io._studies._pipeline import ABSENT, RUN_ENTITIES, Candidate, is_surface
 from brainggm.io._studies._raw_dataset import subject_folders
 from brainggm.io._studies._sources import (
@@ -260,9 +265,9 @@ def _check_present(runs: list[Candidate], unknown: list[str], entity: str, folde
     )
     raise InputError(
         f"{folder} has no {'task' if entity == 'task' else 'session'} {listing(unknown)}. Its "
-        f"tasks are {tasks}, and its sessions are {sessions}. Name the phases with "
-        f"{option('reference')} and {option('target')}, and say with {option('phase_by')} whether "
-        "each is a task, a session, or a condition in the events files."
+        f"tasks are {tasks}, and its sessions are {sessions}. "
+        f"{how_to_name(labels_of(runs, entity))}. {option('phase_by')} says whether a phase is a "
+        "task, a session, or a condition in the events files."
     )
 
 

@@ -37,6 +37,19 @@ def phase_parts(
     return parts
 
 
+def how_to_name(present: Collection[str]) -> str:
+    """Advise on the options that fit a study with these phases."""
+    if len(present) == 1:
+        return (
+            f"To compare subjects in that one, give {option('phase', *present)} with "
+            f"{option('groups')} or {option('predictor')}"
+        )
+    return (
+        f"Choose among them with {option('reference')} and {option('target')}, with "
+        f"{option('contrast')}, or one alone with {option('phase')}"
+    )
+
+
 def report_unused(counts: Mapping[str, int], name: str, what: str = "phases") -> None:
     """List what is left out, so that a misspelt or forgotten phase is seen."""
     if counts:
@@ -58,8 +71,7 @@ def choose_phases(
     if unknown := [part for part in wanted if part not in present]:
         raise InputError(
             f"{name} has no phase {listing(unknown)}. Its phases are "
-            f"{listing(present, 50) or 'none'}: choose among them with {option('reference')} and "
-            f"{option('target')}."
+            f"{listing(present, 50) or 'none'}. {how_to_name(present)}."
         )
     unused = {phase: count for phase, count in present.items() if phase not in wanted}
     for other in unused:
