@@ -1,11 +1,8 @@
 """One run's spectrum, and the band of it that speaks of long memory."""
 
-import math
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
-from scipy import fft, linalg
 
 from brainggm.diagnostics._filtering import (
     Clues,
@@ -15,68 +12,13 @@ from brainggm.diagnostics._filtering import (
     fit_high_pass,
     guess_high_pass,
 )
-from brainggm.diagnostics._periodogram import Floats, Response, Taper, decorrelated_power, in_bins
-from brainggm.diagnostics._runs import Run
+from brainggm.diagnostics._periodogram import Floats, Response, Taper, decorrelated_power
+from brainggm.diagnostics._runs import Run, fill_gaps
+from brainggm.diagnostics._short_memory import steepest_short_memory
 from brainggm.series import RegionSeries
-
-# Each round of expectation-maximisation empties a stop band a few times further. More rounds, or
-# more regions in them, cost time and change the slope by less than its error.
-_ROUNDS = 4
-_SAMPLED_REGIONS = 64
-# Finer bins would follow a filter's edge more closely, and follow noise too when regions are few.
-_BINS_PER_OCTAVE = 6
-_FEWEST_ROWS = 4
-# No frequency is trusted to be emptier than this share of the mean power.
-_FLOOR = 1e-3
-# Where the kept frames pin down less than this share of the power, scaling up would add only noise.
-_LEAST_GAIN = 0.25
-
-
-def fill_gaps(run: Run) -> tuple[Floats, Floats]:
-    """Give dropped frames their expectation under the run's own spectrum.
-
-    Returns the values, and the share of its power that each cosine row can be expected to show. A
-    fill that knows nothing of the filter would spill the pass band into the stop band.
-    """
-    if run.kept.all():
-        return run.values, np.ones(len(run) - 1)
-    run = run.detrended()
-    sample = run.sampled(_SAMPLED_REGIONS)
-    values, unseen = sample.filled(), np.zeros(len(run))
-    for number in range(_ROUNDS):
-        spectrum = _smoothed(np.mean(fft.dct(values, axis=0, norm="ortho") ** 2, axis=1) + unseen)
-        values, unseen = _expect(run if number == _ROUNDS - 1 else sample, spectrum)
-    return values, np.maximum(1 - unseen / spectrum, _LEAST_GAIN)[1:]
-
-
-def _smoothed(power: Floats) -> Floats:
-    rows = np.arange(len(power), dtype=float)
-    centres, level = in_bins(rows[1:], power[1:], _BINS_PER_OCTAVE, _FEWEST_ROWS)
-    return np.exp(np.interp(rows, centres, np.log(level + _FLOOR * power.mean() + 1e-300)))
-
-
-def _expect(run: Run, spectrum: Floats) -> tuple[Floats, Floats]:
-    """Return the filled values, and the variance that remains in each cosine row."""
-    dropped, n_frames = np.flatnonzero(~run.kept), len(run)
-    # A product of two cosines is a sum of two, so both matrices follow from one Fourier transform.
-    lags = np.stack([np.abs(dropped - dropped[:, None]), dropped + dropped[:, None] + 1])
-    covariance = linalg.inv(fft.irfft(1 / spectrum, 2 * n_frames)[lags].sum(axis=0))
-    by_lag = np.bincount(lags.ravel(), np.tile(covariance.ravel(), 2), 2 * n_frames)
-    pulls = fft.idct(fft.dct(run.values, axis=0) / spectrum[:, None], axis=0)[dropped]
-    values = run.values.copy()
-    values[dropped] = -covariance @ pulls
-    return values, fft.rfft(by_lag)[:n_frames].real / n_frames
-
 
 # Most scans are slower, and for them this gives a narrow band as opposed to a wrong one.
 ASSUMED_T_R = 1.0
-# A shorter run has hardly a spectrum to draw.
-FEWEST_FRAMES = 32
-# With fewer frames kept, the spectrum would be mostly that of the filled gaps.
-LEAST_KEPT_SHARE = 0.5
-# Time and memory grow with the square of a run's length, and frequencies slower than a piece of
-# this length holds are mostly drift.
-_MOST_FRAMES = 4096
 # A height and a slope must leave some scatter to judge them by.
 _FEWEST_INDEPENDENT_ROWS = 5
 # A filter is fitted to at least so many rows. Fewer could not show one in a short run, and more
@@ -122,7 +64,8 @@ class RunSpectrum:
     sinks at the slow end, for whatever reason. ``pooled`` and ``by_region`` hold the rows of the
     ``band``, with what the cleaning took from them put back. Taper and regression mix rows, and
     ``centres`` are the frequencies that the mixtures stand for. ``above`` is the next octave.
-    ``droop`` is the least share of their power that a low-pass filter may have left uncorrected.
+    ``droop`` is the least share of their power that a low-pass filter may have left uncorrected,
+    and ``misfit`` the factor by which undoing a fitted high-pass filter would inflate short memory.
     """
 
     frequencies: Floats
@@ -135,18 +78,12 @@ class RunSpectrum:
     pooled: Floats
     by_region: Floats
     filter_gain: Floats
+    misfit: Floats
     droop: Floats
     filter_variance: float
     above: tuple[Floats, Floats]
     overlap: float
     n_kept: int
-
-
-def pieces(run: Run) -> list[Run]:
-    """Cut a very long run into equal parts."""
-    edges = np.linspace(0, len(run), math.ceil(len(run) / _MOST_FRAMES) + 1).astype(int)
-    parts = [slice(start, stop) for start, stop in pairwise(edges)]
-    return [run[part] for part in parts if run.kept[part].any()]
 
 
 def run_spectrum(run: Run, series: RegionSeries) -> RunSpectrum:
@@ -158,16 +95,15 @@ def run_spectrum(run: Run, series: RegionSeries) -> RunSpectrum:
     rows = taper.transform(values) / np.sqrt(gap_gain)[:, None]
     overlap = taper.overlap / run.kept.mean()
 
-    ceiling = low_pass or 0.5
-    top = min(
-        _TOP_HERTZ * (series.t_r or ASSUMED_T_R), _TOP_PER_FRAME, _TOP_SHARE_OF_LOW_PASS * ceiling
-    )
+    ceiling, t_r = low_pass or 0.5, series.t_r or ASSUMED_T_R
+    top = min(_TOP_HERTZ * t_r, _TOP_PER_FRAME, _TOP_SHARE_OF_LOW_PASS * ceiling)
     reach = max(top, min(2 * guess, 0.8 * ceiling), frequencies[_FEWEST_FITTED_ROWS - 1])
     slow = frequencies[frequencies <= reach]
     training = rows[len(slow) + _MIXED_ROWS : np.searchsorted(frequencies, 1.2 * ceiling)]
     pooled = decorrelated_power(rows[: len(slow)], training)
     response = taper.response(len(slow), run.confound_basis)
-    found = fit_high_pass(pooled, response, taper.overlap, clues)
+    short_memory = steepest_short_memory(response.frequencies, t_r, top)
+    found = fit_high_pass(pooled, response, taper.overlap, clues, short_memory)
 
     shares = response.shares * (found.gain if found else 1)
     gain, confound_gain = shares.sum(axis=1), response.shares.sum(axis=1)
@@ -179,6 +115,8 @@ def run_spectrum(run: Run, series: RegionSeries) -> RunSpectrum:
     if used.sum() < _FEWEST_INDEPENDENT_ROWS * overlap or pooled[used].min() < _NO_POWER:
         used[:] = False
     filter_gain = gain[used] / confound_gain[used]
+    misfitted_gain = response.shares[used] @ found.misfitted_gain if found else gain[used]
+    misfit = gain[used] / misfitted_gain
     smoothing = clues.smoothing if found and found.shape == "gaussian" else 0
     shares = shares[used] * np.exp(-smoothing * response.frequencies**2)
     gain, by_region = shares.sum(axis=1), rows[: len(slow)][used] ** 2
@@ -195,6 +133,7 @@ def run_spectrum(run: Run, series: RegionSeries) -> RunSpectrum:
         pooled=pooled[used] / gain,
         by_region=by_region / gain[:, None],
         filter_gain=filter_gain,
+        misfit=misfit,
         droop=_droop(centres, clues, found),
         filter_variance=found.slope_variance if found else 0.0,
         above=_octave_above(frequencies, rows, top, ceiling),

@@ -1,9 +1,9 @@
 """Finding a filter's cut-offs in a spectrum. Frequencies are in cycles per frame."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any, Generic, Literal, Self, TypeAlias, TypeVar
 
 import numpy as np
 from scipy import ndimage, optimize, special
@@ -68,17 +68,20 @@ class Clues:
     has_gaps: bool
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class HighPass:
     """A fitted filter. ``gain`` is the share of power that it leaves at a response's frequencies.
 
-    That is a quarter at the ``cutoff``. ``slope_variance`` is that of the spectrum's slope when it
-    is fitted along with the filter. ``shape`` is "gaussian" for FSL's running line, and
-    "band-pass" for a Butterworth filter of a whole order whose other edge is the low-pass cut-off.
+    That is a quarter at the ``cutoff``. Short memory is no power law, so behind this very filter it
+    would be fitted with the ``misfitted_gain``, however many data there were. ``slope_variance`` is
+    that of the spectrum's slope when it is fitted along with the filter. ``shape`` is "gaussian"
+    for FSL's running line, and "band-pass" for a Butterworth filter of a whole order whose other
+    edge is the low-pass cut-off.
     """
 
     cutoff: float
     gain: Floats
+    misfitted_gain: Floats
     slope_variance: float
     certain: bool
     shape: _Shape
@@ -119,40 +122,44 @@ def guess_high_pass(frequencies: Floats, power: Floats) -> float:
 
 
 def fit_high_pass(
-    power: Floats, response: Response, overlap: float, clues: Clues
+    power: Floats, response: Response, overlap: float, clues: Clues, short_memory: Floats
 ) -> HighPass | None:
     """Fit a power law behind a Butterworth filter or FSL's, if that beats the power law alone.
 
     Cosine regression and a brick wall pass for Butterworth filters of a very high order.
+    ``short_memory`` is the steepest such spectrum, at the response's frequencies.
     """
     passed = power[response.frequencies[: len(power)] >= clues.guess]
     if len(passed) < 4 or not passed.any():
         return None
-    model = _Model(power / passed.mean() + _LEAKAGE, response, clues)
-    sides = list(dict.fromkeys([clues.low_pass, None]))
-    free = [model.butterworth(side) for side in sides]
-    fits = [*free, model.running_line()]
+    model = _Model(power / passed.mean() + _LEAKAGE, response, clues.guess)
+    free = [model.fit(_Butterworth(clues, side)) for side in dict.fromkeys([clues.low_pass, None])]
+    fits = [*free, model.fit(_RunningLine(clues))]
     deviance = min(fit.deviance for fit in fits)
     noise = overlap * deviance / (len(power) - 5 * overlap)
     explained = model.unfiltered_deviance() - deviance
     if not explained > _SUSPICION * noise:
         return None
-    for side, fit in zip(sides, free, strict=True):
-        if 0.7 < fit.order < 8:
-            fits.append(model.butterworth(side, round(fit.order)))
-        if clues.kind == "butterworth" and clues.order and clues.recorded:
-            fits.append(model.butterworth(side, clues.order, clues.recorded))
+    fits += [model.fit(usual) for fit in free for usual in fit.design.usual_kinds(fit.free)]
     # Dropped frames blur a stop band, which tells for a gentle filter by any margin.
     handicap = math.inf if clues.has_gaps else _GENTLE_HANDICAP * len(power) / overlap
 
-    def cost(fit: _Fit) -> float:
-        return fit.deviance / noise - _HEAD_START * fit.usualness + (handicap if fit.gentle else 0)
+    def cost(fit: _Fit[Any]) -> float:
+        penalty = handicap if fit.design.is_gentle(fit.free) else 0
+        return float(fit.deviance / noise - _HEAD_START * fit.design.n_usual_traits + penalty)
 
-    best = min(fits, key=cost)
-    if not any(_has_hole(power, response, edge) for edge in (best.cutoff, clues.guess)):
+    best: _Fit[_Butterworth] | _Fit[_RunningLine] = min(fits, key=cost)
+    cutoff = best.design.cutoff(best.free)
+    if not any(_has_hole(power, response, edge) for edge in (cutoff, clues.guess)):
         return None
-    certain = explained > _EVIDENCE * noise
-    return HighPass(best.cutoff, best.gain, noise * best.slope_spread, certain, best.shape)
+    return HighPass(
+        cutoff=cutoff,
+        gain=best.gain,
+        misfitted_gain=model.behind(best, short_memory).fit(best.design).gain,
+        slope_variance=noise * best.slope_spread,
+        certain=explained > _EVIDENCE * noise,
+        shape=best.design.shape,
+    )
 
 
 def _has_hole(power: Floats, response: Response, cutoff: float) -> bool:
@@ -167,75 +174,138 @@ def _has_hole(power: Floats, response: Response, cutoff: float) -> bool:
 
 
 @dataclass(frozen=True)
-class _Fit:
-    """``usualness`` counts the traits with a head start."""
+class _Butterworth:
+    """A filter that ran forwards and backwards, as one band-pass if it has a ``low_pass`` edge.
 
+    Its cut-off and its order are fitted unless they are given.
+    """
+
+    clues: Clues
+    low_pass: float | None
+    given_order: int | None = None
+    given_cutoff: float | None = None
+    smoothing = 0.0
+
+    @property
+    def shape(self) -> _Shape:
+        return "band-pass" if self.given_order and self.low_pass else "other"
+
+    @property
+    def n_free(self) -> int:
+        return (not self.given_order) + (not self.given_cutoff)
+
+    @property
+    def n_usual_traits(self) -> int:
+        return bool(self.given_order) + bool(self.low_pass) + bool(self.given_cutoff)
+
+    def cutoff(self, free: Floats) -> float:
+        return self.given_cutoff or float(self.clues.guess * _CUTOFF_RANGE ** math.tanh(free[0]))
+
+    def order(self, free: Floats) -> float:
+        lowest, highest = _ORDERS
+        return self.given_order or float(lowest * (highest / lowest) ** special.expit(free[-1]))
+
+    def is_gentle(self, free: Floats) -> bool:
+        return self.order(free) < _GENTLE_ORDER and not self.given_cutoff
+
+    def gain(self, frequencies: Floats, free: Floats) -> Floats:
+        """Return the share of power that is left on the slow side."""
+        cutoff = self.cutoff(free)
+        distance = cutoff / frequencies
+        if self.low_pass and self.low_pass > 2 * cutoff:
+            # A digital filter warps frequencies, which only this one is high enough to feel.
+            warped = math.tan(math.pi * min(self.low_pass, 0.49)) / math.pi
+            distance = (distance * warped - frequencies) / (warped - cutoff)
+        logit = -2 * self.order(free) * np.log(np.maximum(distance, _TINY))
+        return np.asarray(special.expit(logit) ** 2)
+
+    def usual_kinds(self, free: Floats) -> Iterator[Self]:
+        """Yield the filter of the nearest whole order, and the one that was recorded."""
+        if 0.7 < self.order(free) < 8:
+            yield replace(self, given_order=round(self.order(free)))
+        if self.clues.kind == "butterworth" and self.clues.order and self.clues.recorded:
+            yield replace(self, given_order=self.clues.order, given_cutoff=self.clues.recorded)
+
+
+@dataclass(frozen=True)
+class _RunningLine:
+    """FSL's filter. A low-pass filter that comes with it is a Gaussian too."""
+
+    clues: Clues
+    shape: _Shape = "gaussian"
+    n_free = 1
+
+    @property
+    def smoothing(self) -> float:
+        return self.clues.smoothing
+
+    @property
+    def n_usual_traits(self) -> int:
+        return 1 + bool(self.clues.low_pass) + (self.clues.kind == "gaussian")
+
+    def cutoff(self, free: Floats) -> float:
+        centre, reach = _RUNNING_LINE_RANGE
+        return float(centre * self.clues.guess * reach ** math.tanh(free[0]))
+
+    def is_gentle(self, free: Floats) -> bool:
+        return False
+
+    def gain(self, frequencies: Floats, free: Floats) -> Floats:
+        # Away from a run's ends, the line's value at each frame is a Gaussian running mean.
+        return np.asarray((1 - 0.5 ** ((frequencies / self.cutoff(free)) ** 2)) ** 2)
+
+
+_Design = TypeVar("_Design", bound=_Butterworth | _RunningLine)
+
+
+@dataclass(frozen=True)
+class _Fit(Generic[_Design]):
+    """``free`` holds the design's own parameters, and ``floor`` is the power in its stop band."""
+
+    design: _Design
+    free: Floats
+    gain: Floats
+    floor: float
     deviance: float
     slope_spread: float
-    cutoff: float
-    gain: Floats
-    shape: _Shape
-    usualness: int
-    order: float = math.nan
-    gentle: bool = False
 
 
 @dataclass(frozen=True)
 class _Model:
-    """The parameters are height, slope, floor, cut-off and order, each free on the real line."""
+    """The parameters are height, slope, floor and then a design's, each free on the real line."""
 
     observed: Floats
     response: Response
-    clues: Clues
+    pivot: float
 
     def unfiltered_deviance(self) -> float:
         # What dropped frames put back where known regressors left nothing.
         emptied = np.maximum(1 - 2 * self.response.shares.sum(axis=1), 0)
-        return self._maximise(lambda v: self._signal(v, 1.0) + _floor(v[2]) * emptied, 3)[0]
+        return self._maximise(lambda v: self._power_law(v, 1.0) + _floor(v[2]) * emptied, 3)[0]
 
-    def butterworth(
-        self, low_pass: float | None, order: int | None = None, cutoff: float | None = None
-    ) -> _Fit:
-        """Fit the order and the cut-off, as far as they are not given."""
+    def fit(self, design: _Design) -> _Fit[_Design]:
+        frequencies = self.response.frequencies
+        smoothed = np.exp(-design.smoothing * frequencies**2)
 
-        def design(values: Floats) -> tuple[float, float]:
-            free = _ORDERS[0] * (_ORDERS[1] / _ORDERS[0]) ** special.expit(values[-1])
-            edge = cutoff or self.clues.guess * _CUTOFF_RANGE ** math.tanh(values[3])
-            return edge, order or float(free)
+        def expected(values: Floats) -> Floats:
+            gain = design.gain(frequencies, values[3:]) * smoothed
+            return self._power_law(values, gain) + _floor(values[2])
 
-        def gain(values: Floats) -> Floats:
-            return _butterworth(self.response.frequencies, *design(values), low_pass)
+        deviance, spread, values = self._maximise(expected, 3 + design.n_free)
+        gain = design.gain(frequencies, values[3:])
+        return _Fit(design, values[3:], gain, _floor(values[2]), deviance, spread)
 
-        deviance, spread, values = self._maximise(
-            lambda v: self._signal(v, gain(v)) + _floor(v[2]), 3 + (not order) + (not cutoff)
-        )
-        edge, steepness = design(values)
-        usualness = bool(order) + bool(low_pass) + bool(cutoff)
-        gentle = steepness < _GENTLE_ORDER and not cutoff
-        shape: _Shape = "band-pass" if order and low_pass else "other"
-        return _Fit(deviance, spread, edge, gain(values), shape, usualness, steepness, gentle)
+    def behind(self, fit: _Fit[Any], spectrum: Floats) -> Self:
+        """Observe instead, and without noise, another spectrum behind a fitted filter."""
+        frequencies = self.response.frequencies
+        smoothed = np.exp(-fit.design.smoothing * frequencies**2)
+        power = self.response.shares @ (spectrum * smoothed * fit.gain)
+        height = self.observed.sum() / power.sum()
+        return replace(self, observed=height * power + fit.floor + _LEAKAGE)
 
-    def running_line(self) -> _Fit:
-        """Fit FSL's filter. A low-pass filter that comes with it is a Gaussian too."""
-        frequencies, (centre, reach) = self.response.frequencies, _RUNNING_LINE_RANGE
-        smoothed = np.exp(-self.clues.smoothing * frequencies**2)
-
-        def cutoff(values: Floats) -> float:
-            return float(centre * self.clues.guess * reach ** math.tanh(values[3]))
-
-        def gain(values: Floats) -> Floats:
-            # Away from a run's ends, the line's value at each frame is a Gaussian running mean.
-            return np.asarray((1 - 0.5 ** ((frequencies / cutoff(values)) ** 2)) ** 2)
-
-        deviance, spread, values = self._maximise(
-            lambda v: self._signal(v, gain(v) * smoothed) + _floor(v[2]), 4
-        )
-        usualness = 1 + bool(self.clues.low_pass) + (self.clues.kind == "gaussian")
-        return _Fit(deviance, spread, cutoff(values), gain(values), "gaussian", usualness)
-
-    def _signal(self, values: Floats, gain: Floats | float) -> Floats:
+    def _power_law(self, values: Floats, gain: Floats | float) -> Floats:
         slope = min(max(values[1], -6), _STEEPEST_RISE)
-        law = (self.response.frequencies / self.clues.guess) ** slope
+        law = (self.response.frequencies / self.pivot) ** slope
         return math.exp(min(values[0], 20)) * (self.response.shares @ (law * gain))
 
     def _maximise(
@@ -258,15 +328,3 @@ class _Model:
 def _floor(value: float) -> float:
     """Return the power left in the stop band, which is next to none at 0."""
     return _FULLEST_STOP_BAND * float(special.expit(value - 5))
-
-
-def _butterworth(
-    frequencies: Floats, cutoff: float, order: float, low_pass: float | None
-) -> Floats:
-    """Return the power gain on the slow side of a filter that ran forwards and backwards."""
-    distance = cutoff / frequencies
-    if low_pass and low_pass > 2 * cutoff:
-        # A digital filter warps frequencies, which only this one is high enough to feel.
-        warped = math.tan(math.pi * min(low_pass, 0.49)) / math.pi
-        distance = (distance * warped - frequencies) / (warped - cutoff)
-    return np.asarray(special.expit(-2 * order * np.log(np.maximum(distance, _TINY))) ** 2)

@@ -8,101 +8,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
-from scipy import fft, special
+from scipy import special
 
 from brainggm._utils._checks import check_choice, check_probability
 from brainggm._utils._display import Displayable
 from brainggm._utils._messages import listing, warn
 from brainggm._utils._threads import single_threaded_blas
-from brainggm.diagnostics._band import pieces, run_spectrum
+from brainggm.diagnostics._band import run_spectrum
+from brainggm.diagnostics._estimators import (
+    dfa,
+    gph,
+    resolve_n_frequencies,
+    resolve_scales,
+    whittle,
+)
 from brainggm.diagnostics._memory_result import THEORY_LIMIT, MemoryResult
-from brainggm.diagnostics._runs import Run, live_series
-from brainggm.diagnostics._spectral import gph, resolve_n_frequencies, whittle
+from brainggm.diagnostics._runs import Run, live_series, pieces
 from brainggm.exceptions import InputError
 from brainggm.series import RegionSeries, SeriesLike, transposed_hint
-
-# Shorter windows would steady the slope, but a line fitted to so few frames bends it upwards.
-_SMALLEST_SCALE = 8
-_N_SCALES = 20
-
-# Squared fluctuations of z-scored data below this are rounding error: the region is a line.
-_NO_FLUCTUATION = 1e-20
-
-# The standard error changes so slowly with H that interpolating spares a pass for each region.
-_ERROR_GRID = np.linspace(0, 1.5, 16)
-
-
-def resolve_scales(scales: ArrayLike | None, longest_run: int) -> NDArray[np.int64]:
-    """Check the window lengths, or space them by the logarithm from 8 to a quarter of the run."""
-    if scales is None:
-        spaced = np.geomspace(_SMALLEST_SCALE, longest_run // 4, _N_SCALES)
-        return np.unique(np.round(spaced).astype(np.int64))
-    given = np.unique(np.asarray(scales))
-    whole = given.dtype.kind in "iu" or (given.dtype.kind == "f" and (given == given.round()).all())
-    if not whole or len(given) < 2 or given[0] < 4 or given[-1] > longest_run // 2:
-        raise InputError(
-            f"scales must be two or more whole numbers of frames from 4 to {longest_run // 2}, "
-            f"half the longest run; got {scales!r}."
-        )
-    return given.astype(np.int64)
-
-
-def dfa(
-    runs: list[Run], scales: NDArray[np.int64]
-) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """Return each region's slope of log fluctuation on log scale, and its standard error."""
-    squares = np.zeros((len(scales), runs[0].values.shape[1]))
-    n_covered = np.zeros(len(scales))
-    for run in runs:
-        profile = np.cumsum(run.detrended().filled(), axis=0)
-        # Detrending a run damps it at scales near its own length.
-        for place, scale in enumerate(scales[2 * scales <= len(run)]):
-            covered = len(run) // scale * scale
-            squares[place] += _residual_squares(profile[:covered], scale)
-            squares[place] += _residual_squares(profile[-covered:], scale)
-            n_covered[place] += 2 * covered
-    squares /= n_covered[:, None]
-    squares[squares < _NO_FLUCTUATION] = np.nan
-    centred = np.log(scales) - np.log(scales).mean()
-    weights = centred / (2 * centred @ centred)
-    estimate = weights @ np.log(squares)
-    errors = _standard_errors(scales, weights, [len(run) for run in runs])
-    return estimate, np.interp(estimate, _ERROR_GRID, errors)
-
-
-def _line_basis(scale: int) -> NDArray[np.float64]:
-    """Return two orthonormal rows that span the straight lines on a window."""
-    basis = np.stack([np.ones(scale), np.arange(scale) - (scale - 1) / 2])
-    return basis / np.linalg.norm(basis, axis=1, keepdims=True)
-
-
-def _residual_squares(profile: NDArray[np.float64], scale: int) -> NDArray[np.float64]:
-    """Sum, over adjacent windows, the squares left by each window's own straight line."""
-    windows = profile.reshape(-1, scale, profile.shape[1])
-    # Taking off the first value spares the subtraction below most of its cancellation.
-    windows = windows - windows[:, :1]
-    lines = _line_basis(scale) @ windows
-    return np.einsum("wti,wti->i", windows, windows) - np.einsum("wki,wki->i", lines, lines)
-
-
-def _standard_errors(
-    scales: NDArray[np.int64], weights: NDArray[np.float64], run_lengths: list[int]
-) -> NDArray[np.float64]:
-    """Return the slope's standard error for a power-law spectrum with each H of the grid.
-
-    A squared fluctuation is a weighted sum of periodogram ordinates, which are near independent
-    with a standard deviation equal to their mean. The delta method does the rest.
-    """
-    longest = max(run_lengths)
-    gain = 4 * np.sin(np.pi * fft.rfftfreq(longest)[1:]) ** 2
-    line_power = [
-        (np.abs(fft.rfft(_line_basis(s), longest)[:, 1:]) ** 2).sum(0) / s for s in scales
-    ]
-    response = (1 - np.array(line_power)) / gain
-    spectra = gain ** (0.5 - _ERROR_GRID[:, None])
-    sensitivity = (weights / (spectra @ response.T)) @ response * spectra
-    return np.sqrt((sensitivity**2).sum(axis=1) * longest / sum(run_lengths))
-
 
 METHODS = ("dfa", "gph", "whittle")
 

@@ -39,6 +39,16 @@ MEMORY_METHOD = (
     "response gives in that band."
 )
 
+# A wider interval holds most of the exponents that there are, 0 to 1. A lower limit would silence
+# real runs of 20 minutes, and a higher one put forward figures that mean nothing.
+_WIDEST_INTERVAL = 0.75
+# If cleaning could have taken more than this from H, "not shown" would be said of H = 0.9 as well.
+# A lower limit would silence denoised runs of 20 minutes.
+_GREATEST_HIDDEN = 0.3
+# The spread of real subjects' slopes, roughly. It sets their weights only, and so the width of the
+# interval but not its coverage.
+_SUBJECT_SPREAD = 0.2
+
 _empty = partial(np.empty, 0)
 
 
@@ -181,17 +191,6 @@ class MemoryResult(Displayable):
 
     def _preview(self) -> pd.DataFrame | None:
         return None if self.reason else self.to_frame()
-
-
-# A wider interval holds most of the exponents that there are, 0 to 1. A lower limit would silence
-# real runs of 20 minutes, and a higher one put forward figures that mean nothing.
-_WIDEST_INTERVAL = 0.75
-# If cleaning could have taken more than this from H, "not shown" would be said of H = 0.9 as well.
-# A lower limit would silence denoised runs of 20 minutes.
-_GREATEST_HIDDEN = 0.3
-# The spread of real subjects' slopes, roughly. It sets their weights only, and so the width of the
-# interval but not its coverage.
-_SUBJECT_SPREAD = 0.2
 
 
 def decide(result: MemoryResult, degrees_of_freedom: float) -> MemoryResult:

@@ -13,73 +13,24 @@ from scipy import linalg, special
 from brainggm._utils._checks import check_probability
 from brainggm._utils._messages import warn
 from brainggm._utils._threads import single_threaded_blas
-from brainggm.diagnostics._band import (
-    ASSUMED_T_R,
-    FEWEST_FRAMES,
-    LEAST_KEPT_SHARE,
-    RunSpectrum,
-    pieces,
-    run_spectrum,
-)
+from brainggm.diagnostics._band import ASSUMED_T_R, RunSpectrum, run_spectrum
 from brainggm.diagnostics._memory_result import MemoryResult, decide, mean_spectrum, usual_cutoff
 from brainggm.diagnostics._periodogram import Floats, in_bins
-from brainggm.diagnostics._runs import LiveSeries, Run, as_columns, live_series
+from brainggm.diagnostics._runs import (
+    FEWEST_FRAMES,
+    LEAST_KEPT_SHARE,
+    LiveSeries,
+    Run,
+    as_columns,
+    live_series,
+    pieces,
+)
 from brainggm.diagnostics._slope import fit_slopes
 from brainggm.exceptions import InputError
 from brainggm.series import RegionSeries, SeriesLike, as_series, transposed_hint
 
 # No scanner is slower, so a larger TR was given in milliseconds.
 _LONGEST_T_R = 30
-
-
-def with_history(
-    X: SeriesLike,
-    t_r: float | None,
-    high_pass: float | None,
-    low_pass: float | None,
-    confounds: ArrayLike | None,
-) -> RegionSeries:
-    """Check what the caller says was done to the series, and note it there."""
-    series = as_series(as_columns(X))
-    given: dict[str, Any] = {"t_r": t_r, "high_pass": high_pass, "low_pass": low_pass}
-    given = {name: value for name, value in given.items() if value is not None}
-    seconds = t_r if t_r is not None else series.t_r
-    for name, value in given.items():
-        if not seconds and name != "t_r":
-            raise InputError(f"{name} is in Hz, and so needs t_r, the repetition time in seconds.")
-        limit, unit = (_LONGEST_T_R, "seconds") if name == "t_r" else (0.5 / (seconds or 1), "Hz")
-        if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < limit:
-            raise InputError(f"{name} must be in {unit}, between 0 and {limit:.4g}; got {value!r}.")
-        given[name] = float(value)
-    series = replace(series, **given)
-    if high_pass and low_pass and high_pass >= low_pass:
-        raise InputError(f"high_pass ({high_pass} Hz) must be below low_pass ({low_pass} Hz).")
-    if confounds is None:
-        return series
-    return replace(series, confound_basis=_basis(confounds, series))
-
-
-def _basis(confounds: ArrayLike, series: RegionSeries) -> Floats:
-    """Make the regressors orthonormal within each recording."""
-    try:
-        values = np.asarray(confounds, np.float64)
-        values = values[:, None] if values.ndim == 1 else values
-    except (TypeError, ValueError):
-        values = np.empty(0)
-    if values.ndim != 2 or len(values) != len(series) or not np.isfinite(values).all():
-        raise InputError(
-            f"confounds must be finite numbers with a row for each of the {len(series)} frames of "
-            f"{series.source}. Pass the regressors as they were removed, with the runs stacked."
-        )
-    basis, labels = np.zeros_like(values), series._recording_labels()
-    for label in np.unique(labels):
-        centred = values[labels == label] - values[labels == label].mean(axis=0)
-        lengths = np.linalg.norm(centred, axis=0)
-        columns = linalg.orth(centred / np.where(lengths, lengths, 1))
-        basis[labels == label, : columns.shape[1]] = columns
-    return basis
-
-
 # Enough for a figure to show a filter's edge, in about a kilobyte for each stored phase.
 _BINS_PER_OCTAVE = 10
 
@@ -143,7 +94,7 @@ def memory_test(
     distribution, where :math:`b` is the most that first-order autoregression with a coefficient of
     0.6, or a gamma-shaped haemodynamic response, adds to :math:`H` in the band. The coefficient is
     raised if the octave above the band falls more steeply than that, and :math:`b` also holds what
-    a low-pass filter, or undoing a fitted high-pass filter, can add.
+    a low-pass filter, or undoing a high-pass filter that was fitted to such memory, can add.
 
     References
     ----------
@@ -161,7 +112,7 @@ def memory_test(
     """
     check_probability("alpha", alpha)
     check_probability("confidence", confidence)
-    data = live_series(with_history(X, t_r, high_pass, low_pass, confounds))
+    data = live_series(_with_history(X, t_r, high_pass, low_pass, confounds))
     series = data.series
     seconds = series.t_r or ASSUMED_T_R
     if not series.t_r:
@@ -207,6 +158,54 @@ def memory_test(
         region_lower=estimates - margin - fit.allowance[0],
         region_upper=estimates + margin + fit.allowance[1],
     )
+
+
+def _with_history(
+    X: SeriesLike,
+    t_r: float | None,
+    high_pass: float | None,
+    low_pass: float | None,
+    confounds: ArrayLike | None,
+) -> RegionSeries:
+    """Check what the caller says was done to the series, and note it there."""
+    series = as_series(as_columns(X))
+    given: dict[str, Any] = {"t_r": t_r, "high_pass": high_pass, "low_pass": low_pass}
+    given = {name: value for name, value in given.items() if value is not None}
+    seconds = t_r if t_r is not None else series.t_r
+    for name, value in given.items():
+        if not seconds and name != "t_r":
+            raise InputError(f"{name} is in Hz, and so needs t_r, the repetition time in seconds.")
+        limit, unit = (_LONGEST_T_R, "seconds") if name == "t_r" else (0.5 / (seconds or 1), "Hz")
+        if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < limit:
+            raise InputError(f"{name} must be in {unit}, between 0 and {limit:.4g}; got {value!r}.")
+        given[name] = float(value)
+    series = replace(series, **given)
+    if high_pass and low_pass and high_pass >= low_pass:
+        raise InputError(f"high_pass ({high_pass} Hz) must be below low_pass ({low_pass} Hz).")
+    if confounds is None:
+        return series
+    return replace(series, confound_basis=_basis(confounds, series))
+
+
+def _basis(confounds: ArrayLike, series: RegionSeries) -> Floats:
+    """Make the regressors orthonormal within each recording."""
+    try:
+        values = np.asarray(confounds, np.float64)
+        values = values[:, None] if values.ndim == 1 else values
+    except (TypeError, ValueError):
+        values = np.empty(0)
+    if values.ndim != 2 or len(values) != len(series) or not np.isfinite(values).all():
+        raise InputError(
+            f"confounds must be finite numbers with a row for each of the {len(series)} frames of "
+            f"{series.source}. Pass the regressors as they were removed, with the runs stacked."
+        )
+    basis, labels = np.zeros_like(values), series._recording_labels()
+    for label in np.unique(labels):
+        centred = values[labels == label] - values[labels == label].mean(axis=0)
+        lengths = np.linalg.norm(centred, axis=0)
+        columns = linalg.orth(centred / np.where(lengths, lengths, 1))
+        basis[labels == label, : columns.shape[1]] = columns
+    return basis
 
 
 def _describe(

@@ -1,4 +1,4 @@
-"""The tapered cosine transform of a run, and its power pooled over correlated regions.
+"""The tapered cosine transform of a run, its power pooled over correlated regions, and its slope.
 
 Cosines, unlike Fourier frequencies, do not join a run's end to its start, and fMRIPrep's filter
 removes exactly the first few of them. Row k - 1 belongs to k / (2 n) cycles per frame.
@@ -21,6 +21,10 @@ _TAPER_REACH = 24
 _RIDGE = 0.3
 # More rows than this sharpen the covariance less than they cost in time.
 _MOST_TRAINING_ROWS = 400
+
+# Far wider than any series that the estimator suits, so that nothing is clipped.
+_WHITTLE_RANGE = 32.0
+_BISECTIONS = 42
 
 
 @dataclass(frozen=True)
@@ -81,6 +85,14 @@ def decorrelated_power(rows: Floats, training: Floats) -> Floats:
     gram[np.diag_indices_from(gram)] += _RIDGE * len(training) / rows.shape[1]
     shared = linalg.solve_triangular(np.linalg.cholesky(gram), training @ rows.T, lower=True)
     return np.asarray(power - np.einsum("jk,jk->k", shared, shared))
+
+
+def whittle_memory(centred: Floats, power: Floats) -> Floats:
+    """Return H - 1/2 for each column, by bisection on the local Whittle score at centred logs."""
+    memory = np.zeros(power.shape[1])
+    for step in _WHITTLE_RANGE / 2 ** np.arange(1, _BISECTIONS + 1):
+        memory -= step * np.sign(centred @ (power * np.exp(2 * np.outer(centred, memory))))
+    return memory
 
 
 def in_bins(

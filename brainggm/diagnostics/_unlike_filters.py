@@ -12,15 +12,23 @@ from typing import TypeAlias
 
 import numpy as np
 
-from brainggm.diagnostics._band import FEWEST_FRAMES, LEAST_KEPT_SHARE, fill_gaps, pieces
 from brainggm.diagnostics._memory_result import mean_spectrum, usual_cutoff
 from brainggm.diagnostics._periodogram import Floats, Taper, in_bins
-from brainggm.diagnostics._runs import LiveSeries, Run
+from brainggm.diagnostics._runs import (
+    FEWEST_FRAMES,
+    LEAST_KEPT_SHARE,
+    LiveSeries,
+    Run,
+    fill_gaps,
+    pieces,
+)
 from brainggm.series import RegionSeries, zscore_runs
 
 # Regions are so correlated that more of them, or more runs, would hardly steady the spectrum.
 _SAMPLED_REGIONS = 48
 _MOST_RUNS = 4
+# Filling costs the cube of this, and a piece that is half dropped still has twice as many frames.
+_MOST_DROPPED = 200
 _BINS_PER_OCTAVE = 6
 # Ramps of two tapers, as shares of the run. The short one lets a filter's ringing into a stop band
 # and the long one blurs its edge, so the lower of the two powers is the truer.
@@ -129,7 +137,8 @@ def _longest_runs(series: RegionSeries) -> list[Run]:
     scored = zscore_runs(sample)
     live = np.asarray(~np.isnan(scored).any(axis=0))
     whole = LiveSeries(sample, live, scored[:, live]).runs() if live.any() else []
-    runs = [run for one in whole for run in pieces(one) if run.kept.mean() >= LEAST_KEPT_SHARE]
+    runs = [run for one in whole for run in pieces(one, _MOST_DROPPED)]
+    runs = [run for run in runs if run.kept.mean() >= LEAST_KEPT_SHARE]
     runs = sorted(runs, key=len, reverse=True)[:_MOST_RUNS]
     return [run for run in runs if len(run) >= max(FEWEST_FRAMES, 0.75 * len(runs[0]))]
 

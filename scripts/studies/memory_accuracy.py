@@ -1,10 +1,10 @@
 """Measure the level, power and accuracy of memory_test, and print the tables of the manual.
 
 Cohorts are drawn from a cell's runs, so they cost no further simulation. All of it takes about
-10 CPU-minutes.
+7 CPU-minutes.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from itertools import chain
@@ -27,8 +27,6 @@ N_SUBJECTS = 20
 N_COHORTS = 400
 N_REGIONS = 268
 BAND = (0.01, 0.08)
-# HALFpipe's default, in seconds: twice the sigma of FSL's running line.
-FSL_WIDTH = 125
 _RESPONSE_SECONDS = 32
 # What pool_memory reads of a subject's result.
 _POOLED = ("slope", "slope_error", "allowance", "band", "reason")
@@ -71,7 +69,6 @@ PROCESSES = {
     "H 0.72": Process(0.72, FractionalNoise(0.72)),
     "H 0.9": Process(0.9, FractionalNoise(0.9)),
     "H 0.72, canonical response": Process(0.72, FractionalNoise(0.72), 1 / 6),
-    "H 0.72, no undershoot": Process(0.72, FractionalNoise(0.72), 0),
 }
 
 
@@ -111,8 +108,11 @@ def butterworth(order: int, cutoffs: Any = BAND, side: str = "band") -> Cleaning
     return clean
 
 
-def running_line(width: float = FSL_WIDTH) -> Cleaning:
-    """Subtract at each frame a line fitted under Gaussian weights, as fslmaths -bptf does."""
+def running_line(width: float) -> Cleaning:
+    """Subtract at each frame a line fitted under Gaussian weights, as fslmaths -bptf does.
+
+    ``width`` is twice their sigma, in seconds: 100 by default in FEAT, and 125 in HALFpipe.
+    """
 
     def clean(data: Floats, t_r: float, rng: np.random.Generator) -> Cleaned:
         sigma = width / 2 / t_r
@@ -142,6 +142,11 @@ def smoothed(cleaning: Cleaning, seconds: float = 2.8) -> Cleaning:
 def declared(cleaning: Cleaning, **told: float) -> Cleaning:
     """Clean, and tell the test the cut-offs."""
     return lambda data, t_r, rng: replace(cleaning(data, t_r, rng), told=told)
+
+
+def recorded(cleaning: Cleaning, **history: Any) -> Cleaning:
+    """Clean, and note the filter in the series, as a pipeline's sidecar does."""
+    return lambda data, t_r, rng: Cleaned(RegionSeries(cleaning(data, t_r, rng).series, **history))
 
 
 def brick_wall(data: Floats, t_r: float, rng: np.random.Generator) -> Cleaned:
@@ -179,48 +184,46 @@ def scrubbed(cleaning: Cleaning) -> Cleaning:
     return clean
 
 
+_EDGES = {"high_pass": BAND[0], "low_pass": BAND[1]}
 CLEANINGS: dict[str, Cleaning] = {
     "None": lambda data, t_r, rng: Cleaned(data),
     "Cosines": cosines,
+    "Cosines, declared": declared(cosines, high_pass=1 / 128),
+    "Cosines, gaps": scrubbed(cosines),
+    "FSL 60 s": running_line(60),
+    "FSL 100 s": running_line(100),
+    "FSL 100 s, declared": declared(running_line(100), high_pass=1 / 100),
+    "FSL 100 s, smoothed": smoothed(running_line(100)),
+    "FSL 100 s, gaps": scrubbed(running_line(100)),
+    "FSL 125 s": running_line(125),
+    "FSL 125 s, recorded": recorded(running_line(125), high_pass=1 / 125, filter_kind="gaussian"),
     "Order 5": butterworth(5),
+    "Order 5, declared": declared(butterworth(5), **_EDGES),
+    "Order 5, high-pass only": butterworth(5, BAND[0], "high"),
+    "Order 5, gaps": scrubbed(butterworth(5)),
     "Order 2": butterworth(2),
-    "Order 2, declared": declared(butterworth(2), high_pass=BAND[0], low_pass=BAND[1]),
+    "Order 2, declared": declared(butterworth(2), **_EDGES),
+    "Order 2, recorded": recorded(
+        butterworth(2), **_EDGES, filter_kind="butterworth", filter_order=2
+    ),
     "Order 2, high-pass only": butterworth(2, BAND[0], "high"),
+    "Order 2, gaps": scrubbed(butterworth(2)),
     "Brick wall": brick_wall,
-    "FSL": running_line(),
-    "FSL, declared": declared(running_line(), high_pass=1 / FSL_WIDTH),
-    "FSL, smoothed": smoothed(running_line()),
     "Confounds, known": denoised(known=True),
     "Confounds, unknown": denoised(known=False),
-    "Cosines, gaps": scrubbed(cosines),
-    "Order 5, gaps": scrubbed(butterworth(5)),
-    "FSL, gaps": scrubbed(running_line()),
 }
-
-# The first two are the steepest short memories that the test must not call long.
-_HARDEST = ("AR(1), 0.6", "White, no undershoot", "H 0.72")
-_OTHERS = ("White noise", "White, canonical response", "AR(1), 0.8", "H 0.9")
-_THROUGH_A_RESPONSE = ("H 0.72, canonical response", "H 0.72, no undershoot")
-_FILTERS = ("Cosines", "Order 5", "Order 2", "FSL")
-_IN_SHORT_RUNS = (
-    *_FILTERS,
-    "FSL, declared",
-    "Brick wall",
-    "Confounds, known",
-    "Confounds, unknown",
-)
+_FILTERS = ("None", "Cosines", "FSL 100 s", "Order 5", "Order 2")
 
 
 @dataclass(frozen=True)
 class Table:
-    """Runs of one length and TR. All cleanings of a process see the same draws."""
+    """Runs of one length and TR, with the draws of each process. All cleanings see the same."""
 
     n_frames: int
     t_r: float
-    processes: Sequence[str]
-    cleanings: Sequence[str]
+    processes: Mapping[str, int]
+    cleanings: Sequence[str] = tuple(CLEANINGS)
     note: str = ""
-    n_draws: int = 100
 
     @property
     def name(self) -> str:
@@ -228,13 +231,15 @@ class Table:
         return f"{self.n_frames} frames, TR {self.t_r:g} s{self.note}"
 
 
+# Most draws go to the steepest short memory: autoregression, or at a short TR the response.
+_OTHERS = ("AR(1), 0.8", "White, canonical response", "H 0.72, canonical response", "H 0.9")
 TABLES = [
-    Table(1976, 1.5, _HARDEST, tuple(CLEANINGS)),
-    Table(1976, 1.5, _OTHERS + _THROUGH_A_RESPONSE, ("None", *_FILTERS), ", other processes", 30),
-    Table(1976, 0.8, _HARDEST[1:], _FILTERS, n_draws=60),
-    Table(1976, 2.0, _HARDEST[::2], _FILTERS, n_draws=60),
-    Table(600, 1.5, (_HARDEST[0], "H 0.72", "H 0.9"), _IN_SHORT_RUNS),
-    Table(300, 2.0, (_HARDEST[0], "H 0.72", "H 0.9"), _IN_SHORT_RUNS),
+    Table(1976, 1.5, {"AR(1), 0.6": 100, "H 0.72": 30, "White noise": 20}),
+    Table(600, 1.5, {"AR(1), 0.6": 100, "H 0.72": 30, "White noise": 20}),
+    Table(300, 2.0, {"AR(1), 0.6": 100, "H 0.72": 30, "White noise": 20}),
+    Table(1976, 0.8, {"White, no undershoot": 50, "H 0.72": 20}, _FILTERS),
+    Table(1976, 2.0, {"AR(1), 0.6": 50, "H 0.72": 20}, _FILTERS),
+    Table(1976, 1.5, dict.fromkeys(_OTHERS, 20), _FILTERS, ", other processes"),
 ]
 
 
@@ -250,7 +255,6 @@ def measure(study: Study, table: Table, name: str, draw: int) -> list[dict[str, 
         record = {
             "process": name,
             "cleaning": cleaning,
-            "draw": draw,
             "estimate": result.estimate,
             "claimed": result.reject,
             "missed": bool(result.lower > process.hurst or result.upper < process.hurst),
@@ -291,7 +295,7 @@ def format_table(table: Table, records: pd.DataFrame, rng: np.random.Generator) 
     ]
     coverage = cells["region_coverage"].mean()
     return (
-        f"{markdown(rows)}\n{records['draw'].nunique()} draws. A region's interval covers "
+        f"{markdown(rows)}\nA region's interval covers "
         f"{coverage.median():.0%} in the median cell, and {coverage.min():.0%} in the worst.\n"
     )
 
@@ -302,10 +306,10 @@ def main(argv: Sequence[str] | None = None) -> None:
     tables = {table.name: table for table in TABLES}
     for table in map(tables.get, study.choose(tables)):
         records = []
-        for name in table.processes:
+        for name, n_draws in table.processes.items():
             make = partial(measure, study, table, name)
             with threadpool_limits(1):
-                records += chain(*study.draws(f"{table.name} {name}", table.n_draws, make))
+                records += chain(*study.draws(f"{table.name} {name}", n_draws, make))
         if records:
             print(format_table(table, pd.DataFrame(records), study.rng(table.name, 0)), flush=True)
 

@@ -4,7 +4,7 @@ from functools import partial
 import numpy as np
 import pytest
 from diagnostics_helpers import brick_wall, butterworth, correlated, cosines, running_line, scrub
-from scipy import io, ndimage, signal, stats
+from scipy import io, linalg, ndimage, signal, stats
 
 from brainggm import RegionSeries, memory_test
 from brainggm.diagnostics import MEMORY_COLUMNS, pool_memory
@@ -79,7 +79,9 @@ def test_fsls_filter_neither_makes_long_memory_nor_moves_it(name):
     short = AFTER_FSL[name](correlated(Autoregressive(0.6), 1976, 150))
     assert short.verdict == "not shown"
     long = AFTER_FSL[name](long_memory(n_regions=150, hurst=0.72))
-    assert long.reject and long.estimate == pytest.approx(0.72, abs=0.05)
+    assert long.estimate == pytest.approx(0.72, abs=0.05)
+    # A 60 s filter leaves under two octaves, where one run seldom tells the two apart.
+    assert long.reject or name == "narrow"
 
 
 def test_fsls_cut_off_is_where_a_quarter_of_the_power_is_left():
@@ -104,6 +106,24 @@ def test_a_cohort_does_not_take_a_gentle_filters_bias_for_memory():
     pooled = pool_memory(judge(butterworth(run, BAND[:1], order=2)) for run in runs)
     assert (1 - pooled.slope) / 2 - pooled.allowance[0] < 0.5
     assert not pooled.reject
+
+
+@pytest.mark.parametrize(
+    "clean",
+    [partial(fsl, width=100), partial(butterworth, periods=BAND[:1], order=2)],
+    ids=["FSL", "order 2"],
+)
+def test_the_allowance_covers_what_no_amount_of_data_removes(clean):
+    """The slow cosines have exactly the power of AR(1) at 0.6, as in an endless cohort."""
+    n_frames = 1976
+    cycles = np.arange(1, 400) / (2 * n_frames)
+    waves = np.cos(2 * np.pi * np.outer(np.arange(n_frames) + 0.5, cycles))
+    waves /= np.abs(1 - 0.6 * np.exp(2j * np.pi * cycles))
+    # Each region holds every cosine, under signs that cancel over regions.
+    slow = waves @ linalg.hadamard(512)[: len(cycles)] * np.sqrt(2 / n_frames)
+    noise = signal.lfilter([1], [1, -0.6], Independent().sample(n_frames, 512, rng=0), axis=0)
+    result = judge(clean(slow + cosines(noise, 1 / cycles[-1])))
+    assert 0 < 0.5 + result.allowance[0] - result.estimate < 0.05
 
 
 def test_a_recorded_order_sharpens_the_estimate():

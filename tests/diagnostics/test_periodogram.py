@@ -1,9 +1,8 @@
 import numpy as np
 from scipy import fft
 
-from brainggm.diagnostics._band import _expect
 from brainggm.diagnostics._periodogram import Taper, decorrelated_power
-from brainggm.diagnostics._runs import Run
+from brainggm.diagnostics._runs import Run, _expect
 
 N_FRAMES = 120
 COSINES = fft.dct(np.eye(N_FRAMES), axis=0, norm="ortho")

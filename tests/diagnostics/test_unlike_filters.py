@@ -82,6 +82,14 @@ def test_other_differences_are_not_put_down_to_a_filter(name):
     assert compare(lambda n: trace(first(n)), lambda n: trace(second(n))) == []
 
 
+def test_a_filter_shows_in_a_long_run_with_many_dropped_frames():
+    def broken(clean):
+        return lambda n: trace(scrub(clean(noise(n, 1500)), 0.3, 40, n))
+
+    (found,) = compare(broken(np.asarray), broken(partial(low_pass, order=5)), 3)
+    assert (found.phase, found.edge) == ("b", "low_pass")
+
+
 def test_one_filter_at_two_trs_is_one_filter():
     def at(t_r):
         return lambda n: trace(low_pass(noise(n), 5, 0.08 * t_r), t_r=t_r)

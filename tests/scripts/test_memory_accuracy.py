@@ -7,7 +7,7 @@ script = import_script("memory_accuracy")
 
 
 def test_a_resumed_study_equals_an_unbroken_one(monkeypatch, capsys, tmp_path):
-    table = script.Table(600, 1.5, ("H 0.9",), tuple(script.CLEANINGS))
+    table = script.Table(600, 1.5, {"H 0.9": 1})
     monkeypatch.setattr(script, "TABLES", [table])
     monkeypatch.setattr(script, "N_COHORTS", 3)
 
