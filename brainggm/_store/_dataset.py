@@ -57,11 +57,15 @@ def is_dataset(folder: Path) -> bool:
 def claim_dataset(
     writer: Writer, names: Iterable[str], planned: Mapping[Bundle, Collection[str]]
 ) -> None:
-    """Make the writer's folder a dataset of ours, if the ``planned`` files may be written.
+    """Make the writer's folder a dataset of ours, if the ``planned`` files may be written."""
+    refuse_foreign_folder(writer.root, names)
+    writer.check(planned)
+    if not read_json(writer.root / _DESCRIPTION):
+        describe_dataset(writer)
 
-    A folder that is not ours yet is refused if it has any of ``names``, or BIDS data.
-    """
-    folder = writer.root
+
+def refuse_foreign_folder(folder: Path, names: Iterable[str]) -> None:
+    """Refuse a folder that is not ours yet, if it has any of ``names``, or BIDS data."""
     # In this order, a job that starts beside another never takes its files for foreign.
     taken = [name for name in (_DESCRIPTION, *names) if os.path.lexists(folder / name)]
     taken += [path.name for path in islice(folder.glob("sub-*/sub-*_task-*"), 3)]
@@ -70,9 +74,6 @@ def claim_dataset(
             f"{folder} is not an output folder of brainggm, and its {listing(taken)} could be "
             "overwritten. Choose a new or empty folder."
         )
-    writer.check(planned)
-    if not read_json(folder / _DESCRIPTION):
-        describe_dataset(writer)
 
 
 def describe_dataset(writer: Writer) -> None:

@@ -30,7 +30,7 @@ __all__ = ["cohort", "demo", "diagnose", "extract", "report"]
 def cohort(source: str, out_dir: str, *, dry_run: bool = False, **options: Any) -> Exit:
     """Run a cohort, or foresee what it would give."""
     if dry_run:
-        return foretell(source, options)
+        return foretell(source, out_dir, options)
     return _exit_code(_run(source, out_dir, **options))
 
 

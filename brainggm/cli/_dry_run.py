@@ -1,12 +1,16 @@
 """``brainggm cohort --dry-run``: what would be read, and what would come of it."""
 
+import os
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from brainggm._utils._messages import warn
+from brainggm._utils._messages import Record, warn
+from brainggm._utils._threads import resolve_n_jobs
 from brainggm.cli._exit_codes import Exit
 from brainggm.cohort import (
     Outlook,
+    OutputFolder,
     bullets,
     count,
     expectations,
@@ -24,39 +28,46 @@ _NOT_SETTINGS = ("level", "n_jobs", "scheduler", "report", "quiet", "participant
 _NAMED = ("reference", "target", "rng")
 
 
-def foretell(source: str, options: dict[str, Any]) -> Exit:
+def foretell(source: str, out_dir: str, options: dict[str, Any]) -> Exit:
     """Print the outlook, and return the exit code that it foretells."""
     given = {name: value for name, value in options.items() if name not in _NOT_SETTINGS}
     named = {name: given.pop(name) for name in _NAMED if name in given}
     settings = make_settings(given, **named)
     participants = options.get("participants")
+    resolve_n_jobs(options.get("n_jobs"))
+    OutputFolder(Path(out_dir).expanduser().absolute()).check()
     try:
-        outlook = foresee_cohort(source, settings, participants)
+        outlook = foresee_cohort(source, settings, participants, options.get("level"))
     except DownloadError as error:
         warn("dry_run_without_atlas", f"Without the atlas the runs can only be listed. {error}")
         outlook = list_cohort(source, settings, participants)
     base = Path(source).expanduser().absolute()
     base = base if base.is_dir() else base.parent
-    n_subjects = outlook.phases["subject"].nunique()
-    expected = expectations(outlook.comparisons, settings)
-    if expected and (outlook.runs["kind"] != "table").any():
-        expected.append(
-            "Images are counted with all the atlas's regions; coverage may leave fewer."
-        )
+    table = outlook.table
+    # What to expect has a word on these, with the remedies.
+    short = {*table.loc[too_short(table, settings), ["subject", "target"]].itertuples(index=False)}
+    failures = [r for r in outlook.failures if (r.subject, r.values.get("target")) not in short]
+    n_subjects = len({*outlook.runs["subject"], *(record.subject for record in failures)})
+    n_tests = n_subjects * len(settings.targets)
+    family = f" The Holm family would be at most {count(n_tests, 'test')}." * bool(n_tests)
     sections = [
         _listing(outlook, base),
-        bullets("To expect", expected),
-        bullets("Warnings", grouped(outlook.warnings)),
-        bullets("Would fail", grouped(outlook.failures)),
+        bullets("To expect", expectations(outlook, settings)),
+        bullets("Warnings", _said_once(outlook.warnings, base)),
+        bullets("Would fail", _said_once(failures, base)),
         wrap(
             f"{count(len(outlook.runs), 'run')} of {count(n_subjects, 'subject')}, relative to "
-            f"{base}. The Holm family would be at most "
-            f"{count(n_subjects * len(settings.targets), 'test')}. Nothing was written."
+            f"{base}.{family} Nothing was written."
         ),
     ]
     print("\n\n".join(filter(None, sections)))
-    fails = outlook.failures or too_short(outlook.comparisons, settings).any()
-    return Exit.SOME_FAILED if fails else Exit.OK
+    return Exit.SOME_FAILED if outlook.failures else Exit.OK
+
+
+def _said_once(records: list[Record], base: Path) -> list[str]:
+    distinct = {(record.subject, record.message): record for record in records}.values()
+    prefix = f"{base}{os.sep}" * bool(base.name)
+    return grouped(replace(r, message=r.message.replace(prefix, "")) for r in distinct)
 
 
 def _listing(outlook: Outlook, base: Path) -> str:

@@ -37,13 +37,16 @@ def read_variables(source: Any, plan: Plan) -> pd.DataFrame:
         for subject in subjects:
             if error := table.attrs.get("unlisted", {}).get(subject):
                 raise InputError(error)
-        # The change in motion is known only after the work, so any numbers stand in for it.
-        motion = pd.Series(np.random.default_rng(0).standard_normal(len(subjects)), subjects)
-        if subjects and (variables := as_variables(table, settings, motion)):
+        if subjects and (variables := as_variables(table, settings, any_motion(subjects))):
             variables.models(subjects)
         if MOTION_CHANGE in names:
             _check_motion(plan, subjects, weights.phases)
     return table
+
+
+def any_motion(subjects: list[str]) -> pd.Series:
+    """Stand in for the change in motion, which is known only after the work."""
+    return pd.Series(np.random.default_rng(0).standard_normal(len(subjects)), subjects)
 
 
 def as_variables(
@@ -62,15 +65,16 @@ def as_variables(
 
 def _check_motion(plan: Plan, subjects: list[str], phases: tuple[str, ...]) -> None:
     def lacks_motion(subject: str) -> bool:
-        loader = PhaseLoader(plan.runs[subject], plan.settings)
+        loader = PhaseLoader(plan.runs[subject], plan.settings, headers_only=True)
         with collect_warnings([]):  # The subject's job will give them, and any failure.
-            forecasts = [attempt(loader.foresee, phase)[0] for phase in phases]
-        return any(forecast and not forecast.has_motion for forecast in forecasts)
+            loaded = [attempt(loader.load, phase)[0] for phase in phases]
+        return any(series is not None and series.motion is None for series in loaded)
 
     if unknown := list(filter(lacks_motion, subjects)):
         role = "predictor" if plan.settings.predictor == MOTION_CHANGE else "covariates"
         raise InputError(
             f"{option(role, MOTION_CHANGE)} needs framewise displacement in "
             f"{' and '.join(phases)}, which is not known for subjects {listing(unknown)}. Give "
-            "their runs confounds that hold it, or put the change in a column of another name."
+            "their runs a manifest's motion column or confounds that hold it, or put the change "
+            "in a column of another name."
         )

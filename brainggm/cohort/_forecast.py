@@ -1,67 +1,154 @@
-"""What a cohort run would give, told from headers and tables without running it."""
+"""What a cohort run would give: the run's own steps, with the tests and the voxels left out."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
+from brainggm import inference
 from brainggm._utils._messages import Record
-from brainggm.cohort._covariates import read_variables
+from brainggm._utils._threads import single_threaded_blas
+from brainggm.cohort._covariates import any_motion, as_variables, read_variables
 from brainggm.cohort._failures import OK, attempt, collect_warnings
-from brainggm.cohort._phases import Forecast, PhaseLoader
+from brainggm.cohort._group import Summaries, entrants
+from brainggm.cohort._phases import SubjectPhases
 from brainggm.cohort._plan import Plan, make_plan
+from brainggm.cohort._results import PhaseResult, SubjectResult
 from brainggm.cohort._runs import choose_subjects, find_runs
 from brainggm.cohort._settings import CohortSettings
+from brainggm.cohort._subject import SubjectAnalysis, outline_phase
+from brainggm.cohort._table import COLUMNS, as_table, comparison_rows
+from brainggm.cohort._views import as_asked
 from brainggm.io import sources_table
+from brainggm.series import RegionSeries
+
+# A run keeps its summaries on disk. A dry run may not, so beyond this it makes them again.
+_MOST_BYTES_KEPT = 2**29
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
+class Prospect:
+    """Who would enter a test across subjects, and with which measure.
+
+    Where subjects would, an ``obstacle`` concerns only the question about their variables.
+    """
+
+    n_subjects: int = 0
+    n_repeated: int = 0
+    kind: str = ""
+    obstacle: str = ""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Outlook:
-    """Rows per run, per subject and phase, and per subject and target; and what is wrong."""
+    """Rows per run, and per subject and phase; the cohort table without its tests; what is wrong.
+
+    ``prospects`` has an entry for each target, contrast or single phase.
+    """
 
     runs: pd.DataFrame
     phases: pd.DataFrame
-    comparisons: pd.DataFrame
+    table: pd.DataFrame = field(default_factory=lambda: as_table([], COLUMNS))
+    prospects: dict[str, Prospect] = field(default_factory=dict)
     warnings: list[Record]
     failures: list[Record]
 
 
-def foresee_cohort(source: Any, settings: CohortSettings, participants: Any) -> Outlook:
-    """Check all that a run checks before it starts, and count each phase's frames and regions."""
+class _Rehearsal(SubjectAnalysis):
+    """A subject's analysis in which each test stops after its checks."""
+
+    def _describe(self, series: RegionSeries) -> PhaseResult:
+        return outline_phase(series)
+
+    def _graph(self, reference: RegionSeries, target: RegionSeries, selection: None) -> Any:
+        checked, reason = attempt(inference.check_testable, reference, self.settings.block_length)
+        if not reason:
+            reason = attempt(inference.rank_edges, checked[0], self.settings.shrinkage, 1)[1]
+        return None, reason
+
+    def _containment(self, reference: RegionSeries, target: RegionSeries, selection: Any) -> Any:
+        return None, attempt(inference.check_testable, target, self.settings.block_length)[1]
+
+    def _control(self, reference: RegionSeries, target: RegionSeries, selection: Any) -> Any:
+        return None, None  # No subject fails for lack of an optional test.
+
+    _studentized = _difference = _control
+
+
+@dataclass(eq=False)
+class _Subjects:
+    """Rehearses subjects, and keeps as many of their summaries as there is room for."""
+
+    plan: Plan
+    _kept: dict[str, dict[str, Any]] = field(default_factory=dict)
+    _n_bytes: int = 0
+
+    def rehearse(self, subject: str) -> tuple[SubjectResult, dict[str, Any]]:
+        plan = self.plan
+        analysis = _Rehearsal(subject, plan.settings, 1, {})
+        loaded = SubjectPhases(plan.runs[subject], plan.settings, plan.regions, headers_only=True)
+        with single_threaded_blas():
+            result = as_asked(analysis.run(loaded), plan.settings)
+        parts = (part for summary in analysis.summaries.values() for part in vars(summary).values())
+        self._n_bytes += sum(getattr(part, "nbytes", 0) for part in parts)
+        if self._n_bytes <= _MOST_BYTES_KEPT:
+            self._kept[subject] = analysis.summaries
+        return result, analysis.summaries
+
+    def summaries(self, subject: str) -> tuple[dict[str, Any], dict[str, Any]]:
+        return self._kept[subject] if subject in self._kept else self.rehearse(subject)[1], {}
+
+
+def foresee_cohort(
+    source: Any, settings: CohortSettings, participants: Any, level: str | None
+) -> Outlook:
+    """Take a run up to each of its tests, so that it meets every check that comes before them."""
     plan = make_plan(source, settings, participants)
-    read_variables(source, plan)
-    warnings, failures = list(plan.warnings), []
-    phases, comparisons = [], []
-    for subject, runs in plan.runs.items():
-        loader = PhaseLoader(runs, plan.settings, settings.reference)
-        messages: list[Record] = []
-        with collect_warnings(messages):
-            seen = {phase: attempt(loader.foresee, phase) for phase in settings.phases}
-        warnings += [replace(record, subject=subject) for record in messages]
-        for phase, (forecast, reason) in seen.items():
-            row: dict[str, Any] = {"subject": subject, "phase": phase, "status": OK}
-            if reason:
-                row["status"] = reason.message
-                failures.append(replace(reason, subject=subject))
-            if forecast:
-                row["n_frames"] = forecast.n_frames
-                row["n_regions"] = plan.regions.among(forecast.regions).sum()
-            phases.append(row)
-        for target in settings.targets:
-            reference, other = seen[settings.reference][0], seen[target][0]
-            if reference and other:
-                comparisons.append(
-                    {"subject": subject, "target": target} | _pair(plan, reference, other)
-                )
+    variables = None if level == "participant" else read_variables(source, plan)
+    subjects, warnings, of_subjects = _Subjects(plan), list(plan.warnings), []
+    rows, phases, failures = [], [], []
+    for subject in plan.runs:
+        result, _ = subjects.rehearse(subject)
+        rows += comparison_rows(result, plan.settings)
+        of_subjects += result.records
+        failures += result.failures
+        phases += [
+            (subject, name, phase.n_frames, phase.usable.sum())
+            for name, phase in result.phases.items()
+        ]
+    prospects = {}
+    for label in plan.settings.weights if variables is not None and settings.change else ():
+        with collect_warnings(warnings):
+            prospects[label] = _prospect(subjects, rows, label, variables)
     found: Any = plan.runs
     return Outlook(
-        sources_table(found, settings.phases).dropna(subset="path"),
-        pd.DataFrame(phases, columns=["subject", "phase", "status", "n_frames", "n_regions"]),
-        pd.DataFrame(comparisons),
-        warnings,
-        failures,
+        runs=sources_table(found, settings.phases).dropna(subset="path"),
+        phases=pd.DataFrame(phases, columns=["subject", "phase", "n_frames", "n_regions"]),
+        table=as_table(rows, COLUMNS),
+        prospects=prospects,
+        warnings=warnings + of_subjects,
+        failures=failures,
     )
+
+
+def _prospect(subjects: _Subjects, rows: list[dict[str, Any]], label: str, table: Any) -> Prospect:
+    settings = subjects.plan.settings
+    rows, _, obstacle = entrants(rows, label, settings.labels[label])
+    if obstacle:
+        return Prospect(obstacle=obstacle)
+    summaries = Summaries(subjects.summaries, [row["subject"] for row in rows])
+    weights = settings.weights[label]
+    comparison, reason = attempt(inference.Comparison, summaries, weights, settings.kind)
+    if reason:
+        return Prospect(obstacle=reason.message)
+    entered = comparison.lineup.subjects
+    prospect = Prospect(len(entered), sum(any(one.repeats) for one in entered), comparison.kind)
+    variables = as_variables(table, settings, any_motion(comparison.survey.subjects))
+    for place, topic in enumerate(settings._topics):
+        asked = inference.Variables() if topic == "change" else variables
+        if reason := attempt(comparison.models, asked, settings.alpha)[1]:
+            return replace(prospect if place else Prospect(), obstacle=reason.message)
+    return prospect
 
 
 def list_cohort(source: Any, settings: CohortSettings, participants: Any) -> Outlook:
@@ -71,20 +158,10 @@ def list_cohort(source: Any, settings: CohortSettings, participants: Any) -> Out
         found: Any = find_runs(source, settings)
     chosen = {subject: found[subject] for subject in choose_subjects(found, participants)}
     table = sources_table(chosen, settings.phases)
-    phases = table[["subject", "phase", "status"]]
-    missing = phases[phases["status"] != OK].to_numpy()
-    failures = [Record("", status, subject) for subject, _, status in missing]
-    return Outlook(table.dropna(subset="path"), phases, pd.DataFrame(), messages, failures)
-
-
-def _pair(plan: Plan, reference: Forecast, target: Forecast) -> dict[str, Any]:
-    if reference.positional == target.positional:
-        shared = np.intersect1d(reference.regions.astype(str), target.regions.astype(str))
-    else:  # The unlabelled phase will borrow the other's ids.
-        shared = (target if reference.positional else reference).regions
-    return {
-        "n_regions": int(plan.regions.among(shared).sum()),
-        "n_frames_reference": reference.n_frames,
-        "n_frames_target": target.n_frames,
-        "repeated": max(reference.n_recordings, target.n_recordings) > 1,
-    }
+    missing = table.loc[table["status"] != OK, ["subject", "status"]].to_numpy()
+    return Outlook(
+        runs=table.dropna(subset="path"),
+        phases=table[["subject", "phase"]],
+        warnings=messages,
+        failures=[Record("", status, subject) for subject, status in missing],
+    )

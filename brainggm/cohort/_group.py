@@ -187,12 +187,8 @@ def correct(
     for label, phases in settings.labels.items():
         across = settings.change and label in settings.weights
         within = settings.group and label in settings.targets
-        # Sorted, so that the order of a manifest's rows does not move the p-values.
-        rows = [row for record in records for row in record.rows if row["target"] == label]
-        rows.sort(key=itemgetter("subject"))
-        absent = {row["subject"]: row["status"] for row in rows if "n_regions" not in row}
-        rows = [row for row in rows if "n_regions" in row]
-        if obstacle := _unlike_columns(rows) if rows else _nobody_has(phases):
+        rows, absent, obstacle = entrants([row for r in records for row in r.rows], label, phases)
+        if obstacle:
             if across:
                 tests.found["unavailable"][label] = obstacle
             elif within and rows:
@@ -220,6 +216,17 @@ def correct(
         **_warnings(plan, messages, records),
     )
     return replace(result, conclusion=conclude(result))
+
+
+def entrants(
+    rows: list[dict[str, Any]], label: str, phases: Sequence[str]
+) -> tuple[list[dict[str, Any]], dict[str, str], str]:
+    """Return the rows that enter a test, why the other subjects do not, and why none can, if so."""
+    # Sorted, so that the order of a manifest's rows does not move the p-values.
+    rows = sorted((row for row in rows if row["target"] == label), key=itemgetter("subject"))
+    absent = {row["subject"]: row["status"] for row in rows if "n_regions" not in row}
+    rows = [row for row in rows if "n_regions" in row]
+    return rows, absent, _unlike_columns(rows) if rows else _nobody_has(phases)
 
 
 def _nobody_has(phases: Sequence[str]) -> str:

@@ -107,11 +107,11 @@ def _analyse(job: SubjectJob, n_threads: int) -> SubjectOutput:
     inputs = fingerprint_inputs(job.runs) if job.folder else {}
     files: dict[str, bytes] = {}
 
-    def keep(phase: str, number: int, run: RegionSeries) -> None:
+    def keep(phase: str, number: int, run: RegionSeries, **metadata: Any) -> None:
         if job.folder:
             stem = phase_stems(job.folder, settings.phases)[phase]
             suffix = f"_run-{number}" if len(group_recordings(job.runs[phase])) > 1 else ""
-            files.update(series_files(f"{stem}{suffix}_timeseries", run))
+            files.update(series_files(f"{stem}{suffix}_timeseries", run, **metadata))
 
     loaded = SubjectPhases(job.runs, settings, job.regions, on_extracted=keep)
     earlier = job.earlier and unpack(job.earlier.results)

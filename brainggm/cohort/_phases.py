@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from brainggm._utils._messages import Record, listing, option, warn
 from brainggm.cohort._failures import attempt, collect_warnings
@@ -31,47 +30,34 @@ _FEWEST_FRAMES = 20
 _MOST_LEFT_OUT = 0.2
 
 
-@dataclass(frozen=True, eq=False)
-class Forecast:
-    """What a phase will hold. An image may yet turn out to have blank frames or empty regions."""
-
-    n_frames: int
-    regions: NDArray[Any]
-    positional: bool
-    n_runs: int
-    n_recordings: int
-    has_motion: bool
-
-    @property
-    def n_regions(self) -> int:
-        """How many regions are usable."""
-        return len(self.regions)
-
-
 @dataclass(eq=False)
 class PhaseLoader:
     """Loads a subject's phases, reading a run only once however many take pieces of it.
 
     A phase is refused if it shares frames with an earlier one that it is compared with, as all are
-    with ``reference``. ``interdependent`` says if any phase has had a bearing on another.
+    with ``reference``. ``interdependent`` says if any phase has had a bearing on another. With
+    ``headers_only`` no voxel is read, and noise stands in for the series of images.
     """
 
     runs: SubjectRuns
     settings: CohortSettings
     reference: str | None = None
+    headers_only: bool = False
+    _absent: dict[Path, dict[str, Any]] = field(default_factory=dict, init=False)
     _loaded: dict[str, list[tuple[Any, RegionSeries]]] = field(default_factory=dict, init=False)
     _wholes: dict[Any, Run] = field(default_factory=dict, init=False)
     _seen: list[tuple[str, Any, RegionSeries]] = field(default_factory=list, init=False)
     interdependent: bool = field(default=False, init=False)
 
-    def load(
-        self, phase: str, on_extracted: Callable[[int, RegionSeries], None] | None = None
-    ) -> RegionSeries:
-        """Read, clean, cut, z-score and join a phase. ``on_extracted`` sees what images gave."""
-        found = self._recordings(phase, headers_only=False)
+    def load(self, phase: str, on_extracted: Callable[..., None] | None = None) -> RegionSeries:
+        """Read, clean, cut, z-score and join a phase.
+
+        ``on_extracted`` gets each image's number and series, and keys for a sidecar as keywords.
+        """
+        found = self._recordings(phase)
         for number, (run, series) in enumerate(found, 1):
             if on_extracted and run_kind(run) == "nifti":
-                on_extracted(number, series)
+                on_extracted(number, series, **self._absent.get(getattr(run, "path", Path()), {}))
         joined = join_runs([series for _, series in found], phase)
         self._loaded[phase] = found
         return joined
@@ -96,45 +82,27 @@ class PhaseLoader:
 
     def _scaled(self, run: RunSource, piece: RegionSeries) -> RegionSeries:
         """Put a piece on the scale of its whole run, which its other phases share."""
-        whole = self._wholes[run.uncut(), False].series
+        whole = self._wholes[run.uncut()].series
         finite = np.isfinite(whole.data[:, whole.usable]).all(axis=1)
         rows = np.searchsorted(whole.frames[finite], piece.frames)
         return replace(piece, data=zscore_runs(whole[finite])[rows])
 
-    def foresee(self, phase: str) -> Forecast:
-        """Count a phase's frames and regions without reading any voxel."""
-        recordings = [series for _, series in self._recordings(phase, headers_only=True)]
-        series = stack_runs(recordings, phase)
-        dead = [run.regions[np.ptp(run.data, axis=0) == 0] for run in recordings if run.data.any()]
-        alive = series.usable & ~np.isin(
-            series.regions, np.concatenate([series.regions[:0], *dead])
-        )
-        return Forecast(
-            n_frames=len(series),
-            regions=series.regions[alive],
-            positional=series.positional,
-            n_runs=len(series.split_runs()),
-            n_recordings=len(series.split_recordings()),
-            has_motion=series.motion is not None,
-        )
-
-    def _recordings(self, phase: str, headers_only: bool) -> list[tuple[Any, RegionSeries]]:
+    def _recordings(self, phase: str) -> list[tuple[Any, RegionSeries]]:
         if not self.runs.get(phase):
             raise InputError(f"No run of phase {phase} was found for this subject.")
         groups = group_recordings(self.runs[phase])
-        found, blockless = [], []
+        found: list[tuple[Any, RegionSeries]] = []
+        blockless: list[Path] = []
         for number, pieces in enumerate(groups, 1):
             run = pieces[0]
             if not isinstance(run, RunSource):
                 name = phase if len(groups) == 1 else f"{phase}, run {number}"
-                found.append((run, load_in_memory(run, name, self.settings, headers_only)))
+                found.append((run, load_in_memory(run, name, self.settings, self.headers_only)))
             elif not run.is_cut or run.problem:
-                found.append(
-                    (run, load_whole(run, self.settings, headers_only, self._rivals(phase)).series)
-                )
+                found.append((run, self._read(run, self._rivals(phase)).series))
             else:
                 try:
-                    found.append((run, self._cut(pieces, phase, headers_only)))
+                    found.append((run, self._cut(pieces, phase)))
                 except InputError as error:
                     if error.code != "no_blocks" or len(blockless) + 1 == len(groups):
                         raise
@@ -152,16 +120,21 @@ class PhaseLoader:
         self._seen += [(phase, run, series) for run, series in found]
         return found
 
-    def _cut(self, pieces: Sequence[RunSource], phase: str, headers_only: bool) -> RegionSeries:
+    def _read(self, run: RunSource, compared_with: Sequence[Path] = ()) -> Run:
+        whole = load_whole(run, self.settings, self.headers_only, compared_with)
+        self._absent[run.path] = whole.history.absent_frames()
+        return whole
+
+    def _cut(self, pieces: Sequence[RunSource], phase: str) -> RegionSeries:
         run = pieces[0].uncut()
         if any(piece.uncut() != run for piece in pieces):
             raise InputError(
                 f"The pieces of {run.path} in {phase} differ in {OF_A_WHOLE_RUN}. A run is "
                 "cleaned whole, so give each row the same."
             )
-        if (run, headers_only) not in self._wholes:
-            self._wholes[run, headers_only] = self._load_to_cut(run, headers_only)
-        whole = self._wholes[run, headers_only]
+        if run not in self._wholes:
+            self._wholes[run] = self._load_to_cut(run)
+        whole = self._wholes[run]
         stretches = []
         for piece, conditions in _joined_conditions(pieces).items():
             wanted = _wanted(piece, whole.window)
@@ -176,8 +149,8 @@ class PhaseLoader:
             stretches += [_common(block, wanted) for block in blocks]
         return cut(whole.series, stretches, phase)
 
-    def _load_to_cut(self, run: RunSource, headers_only: bool) -> Run:
-        whole = load_whole(run, self.settings, headers_only)
+    def _load_to_cut(self, run: RunSource) -> Run:
+        whole = self._read(run)
         series = numbered_through(whole.series, whole.n_frames)
         if self.settings.regress_evoked and (conditions := self._conditions(run, whole)):
             series = remove_evoked(series, conditions, _clock(run, whole)[0], self.settings)
@@ -299,13 +272,14 @@ class SubjectPhases:
 
     ``unlabelled_width`` is the reference phase's number of columns, if they have no ids.
     ``warnings`` are by phase, and ``interdependent`` says if one phase had a bearing on another.
-    ``on_extracted`` sees the phase, the number and the series of each run that was an image.
+    ``on_extracted`` gets the phase, and then what ``PhaseLoader.load`` gives it.
     """
 
     runs: SubjectRuns
     settings: CohortSettings
     regions: RegionChoice
-    on_extracted: Callable[[str, int, RegionSeries], None]
+    on_extracted: Callable[..., None] = lambda *_, **__: None
+    headers_only: bool = False
     series: dict[str, RegionSeries] = field(default_factory=dict)
     failures: dict[str, Record] = field(default_factory=dict)
     unlabelled_width: int | None = None
@@ -315,7 +289,7 @@ class SubjectPhases:
 
     def read(self) -> None:
         """Read every phase that can be read."""
-        loader = PhaseLoader(self.runs, self.settings, self.settings.reference)
+        loader = PhaseLoader(self.runs, self.settings, self.settings.reference, self.headers_only)
         whole = {}
         for name in self.settings.phases:
             with collect_warnings(self.warnings.setdefault(name, [])):

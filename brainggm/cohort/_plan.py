@@ -94,8 +94,8 @@ def _choose_regions(
 
     def regions_of(runs: SubjectRuns, phase: str) -> Any:
         with collect_warnings([]):  # The subject's job will give them, and any failure.
-            forecast, _ = attempt(PhaseLoader(runs, settings).foresee, phase)
-        return forecast and forecast.regions
+            series, _ = attempt(PhaseLoader(runs, settings, headers_only=True).load, phase)
+        return None if series is None else series.regions[series.usable]
 
     known = (regions_of(runs, phase) for runs in found.values() for phase in runs)
     return choose_in_tables(settings, (regions for regions in known if regions is not None))

@@ -32,6 +32,11 @@ def describe_phase(series: RegionSeries, hurst_method: str) -> PhaseResult:
     memory = _or_warn("test of long memory", diagnostics.memory_test, series)
     hurst = _or_warn("Hurst exponents", diagnostics.estimate_hurst, series, hurst_method, memory)
     acf = _or_warn("autocorrelations", diagnostics.acf, series, n_lags=min(_ACF_LAGS, longest // 2))
+    return replace(outline_phase(series), hurst=hurst, acf=acf, memory=memory)
+
+
+def outline_phase(series: RegionSeries) -> PhaseResult:
+    """Count a phase's frames and regions, and diagnose nothing."""
     motion = series.motion
     return PhaseResult(
         regions=series.regions,
@@ -41,9 +46,8 @@ def describe_phase(series: RegionSeries, hurst_method: str) -> PhaseResult:
         n_dropped=series.n_dropped,
         n_runs=len(series._run_slices()),
         t_r=series.t_r,
-        hurst=hurst,
-        acf=acf,
-        memory=memory,
+        hurst=None,
+        acf=None,
         mean_fd=None if motion is None or np.isnan(motion).all() else float(np.nanmean(motion)),
     )
 
@@ -92,7 +96,7 @@ class SubjectAnalysis:
             if (series := loaded.series.get(name)) is not None:
                 width = (loaded.unlabelled_width or series.shape[1]) if series.positional else None
                 with collect_warnings(records):
-                    phases[name] = describe_phase(series, settings.hurst_method)
+                    phases[name] = self._describe(series)
                     unsummarised = self._summarize(name, loaded.by_recording(name))
             readings[name] = Reading(
                 records=tuple(records),
@@ -102,6 +106,9 @@ class SubjectAnalysis:
             )
         comparisons = {target: self._compare(loaded, target) for target in settings.targets}
         return assemble(self.subject, readings, phases, comparisons)
+
+    def _describe(self, series: RegionSeries) -> PhaseResult:
+        return describe_phase(series, self.settings.hurst_method)
 
     def _summarize(self, name: str, series: RegionSeries) -> Record | None:
         summary, reason = attempt(inference.summarize_phase, series, name)

@@ -29,7 +29,11 @@ from ._estimator import GraphSelector as GraphSelector
 from ._graph._block_lengths import theory_block_length as theory_block_length
 from ._graph._empowered import EmpoweredTuning as EmpoweredTuning, tune_empowered as tune_empowered
 from ._graph._paper_tests import block_length_profile as block_length_profile
-from ._graph._selection import select_graph as select_graph
+from ._graph._selection import (
+    check_testable as check_testable,
+    rank_edges as rank_edges,
+    select_graph as select_graph,
+)
 from ._graph._threshold_path import check_shrinkage as check_shrinkage
 from ._graph_test import graph_test as graph_test
 from ._within_run._connectivity import (

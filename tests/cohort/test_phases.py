@@ -1,5 +1,7 @@
 """Choosing frames: cuts, events, censor files and dummy scans, from the manifest to the series."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -285,6 +287,6 @@ def test_the_forecast_is_what_loading_gives(tmp_path, path):
         .read_bytes()[:352]
         .ljust((tmp_path / "run.nii").stat().st_size, b"\0")
     )
-    forecast = loader(rows, **options).foresee("movie")
-    assert (forecast.n_frames, forecast.n_regions) == movie.shape == (66, 8)
-    assert (forecast.n_runs, forecast.n_recordings) == (2, 1)
+    forecast = replace(loader(rows, **options), headers_only=True).load("movie")
+    assert forecast.drop_unusable().shape == movie.shape == (66, 8)
+    assert (len(forecast.split_runs()), len(forecast.split_recordings())) == (2, 1)

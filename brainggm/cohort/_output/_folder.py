@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from brainggm._store._bundle import Bundle
-from brainggm._store._dataset import claim_dataset
+from brainggm._store._dataset import claim_dataset, refuse_foreign_folder
 from brainggm._store._report_and_demo import Report
 from brainggm._store._writer import Writer
 from brainggm._utils._messages import Record
@@ -142,6 +142,11 @@ class OutputFolder:
         names = (COHORT_TABLE, COHORT_ARCHIVE)
         with Writer(self.path) as writer:
             claim_dataset(writer, TOP_LEVEL_NAMES, {self.cohort(names): names})
+
+    def check(self) -> None:
+        """Refuse a folder that could not be claimed, without touching it."""
+        with Writer(self.path):
+            refuse_foreign_folder(self.path, TOP_LEVEL_NAMES)
 
     def read_subject(self, folder: str) -> SubjectMarker | None:
         """Return what a subject's marker says, or None if there is no finished one."""

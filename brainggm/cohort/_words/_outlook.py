@@ -1,49 +1,62 @@
 """What a run would answer, in words."""
 
-import pandas as pd
+from __future__ import annotations
 
-from brainggm._utils._messages import option
+from typing import TYPE_CHECKING
+
+from brainggm.cohort._failures import OK
 from brainggm.cohort._settings import CohortSettings
-from brainggm.cohort._words._conclusion import scope, short_runs, too_short
+from brainggm.cohort._words._conclusion import scope, short_runs
 from brainggm.cohort._words._text import count
 
+if TYPE_CHECKING:
+    import pandas as pd
 
-def expectations(comparisons: pd.DataFrame, settings: CohortSettings) -> list[str]:
-    """Say of each target which tests its frames, regions and repeats allow."""
-    if not len(comparisons):
-        return []
-    lines = []
-    for target, rows in comparisons.groupby("target", sort=False):
-        own = [_published(rows, settings), _change(rows, settings)]
-        start = f"{target}: " if len(settings.targets) > 1 else ""
-        lines += [start + line for line in own if line]
-    return [*lines, *filter(None, [scope(comparisons, settings, "will be")])]
+    from brainggm.cohort._forecast import Outlook, Prospect
+
+
+def expectations(outlook: Outlook, settings: CohortSettings) -> list[str]:
+    """Say of each target, contrast or single phase which tests its subjects allow."""
+    lines: dict[str, list[str]] = {}
+    for label, rows in outlook.table.groupby("target", sort=False):
+        prospect = outlook.prospects.get(str(label))
+        own = [_published(rows, settings)] * (settings.published and label in settings.targets)
+        own += [_across_subjects(prospect, settings)] if prospect else []
+        for line in filter(None, own):
+            lines.setdefault(line, []).append(str(label))
+    several = len(settings.labels) > 1
+    said = [f"{' and '.join(labels)}: " * several + line for line, labels in lines.items()]
+    if lines and (outlook.runs["kind"] != "table").any():
+        said.append(
+            "No voxel was read. Images are counted with all the atlas's regions, and may yet turn "
+            "out to have empty ones, blank frames, or too narrow a band for an inverse."
+        )
+    return [*said, *filter(None, [scope(outlook.table, settings, "will be")])]
 
 
 def _published(rows: pd.DataFrame, settings: CohortSettings) -> str:
-    if not settings.published:
-        return ""
-    able = int((~too_short(rows, settings)).sum())
+    able = int((rows["status"] == OK).sum())
     enough = f"The published procedure can start for {count(able, 'subject')}. " if able else ""
     return f"{enough}{short_runs(rows, settings)}".strip()
 
 
-def _change(rows: pd.DataFrame, settings: CohortSettings) -> str:
-    if not settings.change:
-        return ""
-    repeated = int(rows["repeated"].sum())
-    text = f"The change test has {count(len(rows), 'subject')}"
-    level = settings.alpha / len(settings.targets)
-    if len(rows) > 1 and 2.0 ** (1 - len(rows)) > level:
-        text += f", too few for the cohort's p-value to reach {level:.2g}"
-    if repeated:
-        text += f". A phase is repeated in {repeated:,}, which is what subjects are tested against."
-    else:
-        text += ". Nobody has two runs of a phase, so single subjects get no p-value."
-    shortest = rows[["n_frames_reference", "n_frames_target"]].min(axis="columns")
-    if settings.kind != "correlation" and (shortest <= rows["n_regions"]).any():
-        text += " The runs are too short for partial correlations"
-        if settings.kind == "auto":
-            return f"{text}, so its pairs will be correlations."
-        return f"{text}; {option('kind', 'correlation')} needs fewer frames."
-    return text
+def _across_subjects(prospect: Prospect, settings: CohortSettings) -> str:
+    test = "association test" if settings.phase else "change test"
+    if not prospect.n_subjects:
+        return f"There will be no {test}. {prospect.obstacle}"
+    sentences = [f"The {test} has {count(prospect.n_subjects, 'subject')}."]
+    if prospect.obstacle:
+        sentences.append(f"It cannot take the subjects' variables. {prospect.obstacle}")
+    if not settings.phase:
+        sentences.append(
+            f"A phase is repeated in {prospect.n_repeated:,}, which is what subjects are tested "
+            "against."
+            if prospect.n_repeated
+            else "Nobody has two runs of a phase, so single subjects get no p-value."
+        )
+    if settings.kind == "auto" and prospect.kind == "correlation":
+        sentences.append(
+            "The runs are too short for partial correlations, or their band too narrow, so its "
+            "pairs will be correlations."
+        )
+    return " ".join(sentences)

@@ -72,13 +72,7 @@ class Comparison:
 
     def test(self, variables: Variables, testing: Testing) -> ChangeResult:
         """Answer one question for the whole network, regions, networks and pairs."""
-        check_probability("alpha", testing.alpha)
-        if not self.weights.is_contrast and variables.groups is variables.predictor is None:
-            raise InputError(
-                f"One phase alone needs something to compare subjects by: {option('groups')} or "
-                f"{option('predictor')}."
-            )
-        models = variables.models(self.survey.subjects) if variables else [self._plain_model()]
+        models = self.models(variables, testing.alpha)
         testing = replace(
             testing,
             n_resamples=resolve_resamples(testing.n_resamples, _DEFAULT_RESAMPLES, testing.alpha),
@@ -88,6 +82,23 @@ class Comparison:
         with single_threaded_blas():
             results = [self._result(model, testing) for model in models]
         return results[0] if len(results) == 1 else self._together(results)
+
+    def models(self, variables: Variables, alpha: float) -> list[Model]:
+        """Set a question up for these subjects: refuse it, or warn if it is in doubt."""
+        check_probability("alpha", alpha)
+        if not self.weights.is_contrast and variables.groups is variables.predictor is None:
+            raise InputError(
+                f"One phase alone needs something to compare subjects by: {option('groups')} or "
+                f"{option('predictor')}."
+            )
+        models = variables.models(self.survey.subjects) if variables else [self._plain_model()]
+        for model in models:
+            warn_of_doubts(self._name(model), model, alpha)
+        return models
+
+    def _name(self, model: Model) -> str:
+        plain = "person" if len(self.survey.subjects) == 1 else "cohort"
+        return "groups" if model.groups else "predictor" if model.predictor else plain
 
     def _plain_model(self) -> Model:
         """Ask whether the subjects' mean is zero, or else the contrast of one person's phases."""
@@ -134,15 +145,12 @@ class Comparison:
                 lineup.vectors.shape[1]
             )
         found, weighted = self._tables(model, tables, testing.networks)
-        name = "person" if len(lineup.subjects) == 1 else "cohort"
-        name = "groups" if model.groups else "predictor" if model.predictor else name
         level = alpha / testing.family_size
-        warn_of_doubts(name, model, alpha)
         question = Question(model, gram, lineup.vectors.shape[1], level, *resampling)
         checked, findings = self._rivals.check(question)
         records = notes_on(self.survey, lineup, model, self._fell_back, weighted) + findings
         return (ChangeResult if weights.is_contrast else AssociationResult)(
-            design=name,
+            design=self._name(model),
             reference=weights.reference,
             target=weights.target,
             weights=dict(zip(weights.phases, weights.weights, strict=True)),

@@ -166,17 +166,8 @@ def select_graph(
     check_shrinkage(shrinkage)
     n_threads = resolve_n_jobs(n_jobs)
     with single_threaded_blas():
-        series = checked_series(X, standardize=standardize)
-        n_frames, n_regions = series.shape
-        check_memory(
-            f"Selecting a graph for {series.source} ({n_frames} x {n_regions})",
-            64 * n_regions**2
-            + 80 * n_frames * n_regions
-            + 2 * STAGE_BYTES * stage_growth(n_regions),
-        )
-        length = resolve_block_length(block_length, series)
-        data = FoldedSeries(series, n_threads)
-        precision, weight = ranking_precision(data, shrinkage)
+        series, length = check_testable(X, block_length, standardize)
+        data, precision, weight = rank_edges(series, shrinkage, n_threads)
         warn_if_unresolvable(series, length, alpha)
         warn_if_path_is_long(series, weight)
         path = threshold_path(precision)
@@ -196,6 +187,27 @@ def select_graph(
         shrinkage=weight,
         regions=series.regions,
     )
+
+
+def check_testable(
+    X: SeriesLike, block_length: BlockLength, standardize: bool = True
+) -> tuple[RegionSeries, int]:
+    """Refuse data on which no graph could be tested. Returns them scaled, and the block length."""
+    series = checked_series(X, standardize=standardize)
+    return series, resolve_block_length(block_length, series)
+
+
+def rank_edges(
+    series: RegionSeries, shrinkage: Shrinkage, n_threads: int
+) -> tuple[FoldedSeries, NDArray[np.float64], float]:
+    """Do all of a selection that can be refused. Returns the precision, and its shrinkage."""
+    n_frames, n_regions = series.shape
+    check_memory(
+        f"Selecting a graph for {series.source} ({n_frames} x {n_regions})",
+        64 * n_regions**2 + 80 * n_frames * n_regions + 2 * STAGE_BYTES * stage_growth(n_regions),
+    )
+    data = FoldedSeries(series, n_threads)
+    return data, *ranking_precision(data, shrinkage)
 
 
 def _walk(
