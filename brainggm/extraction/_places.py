@@ -275,14 +275,17 @@ def region_image(
     return image
 
 
-def chosen_test(result: Any, target: str | None, with_variables: bool = False) -> Any:
-    """Take a cohort's test across subjects, or that of its groups. Others stand for themselves."""
+def chosen_test(result: Any, target: str | None, plain_change: bool = False) -> Any:
+    """Take the test of a cohort's own question, or any ``plain_change`` beneath that question.
+
+    Anything but a cohort stands for itself.
+    """
     if not is_cohort(result):
         if target not in (None, getattr(result, "target", target)):
             raise InputError(f"This result is for the target {result.target}, not {target}.")
         return result
-    further = result.between_groups or result.adjusted
-    tests = (further or result.change) if with_variables else (result.change or further)
+    tests = {label: answer.result for label, answer in result.main_answers.items()}
+    tests |= result.change if plain_change else {}
     if not tests:
         raise InputError("This cohort has no change test. Its conclusion says why.")
     if target is None and len(tests) > 1:

@@ -239,19 +239,22 @@ def slice_views(
 ) -> list[View]:
     """Cut axial slices, one in each band of heights, where they show the most of worth.
 
-    ``worth`` has an entry for each label. Once a region is shown it counts no more.
+    ``worth`` has an entry for each label, and the bands span those that have any. Once a region is
+    shown it counts no more.
     """
     voxels = np.argwhere(parcellation.volume[::2, ::2, ::2]) * 2
     if min(parcellation.volume.shape) < 100 or not len(voxels):
         voxels = np.argwhere(parcellation.volume)
     places, labels = apply_affine(parcellation.affine, voxels), parcellation.volume[*voxels.T]
     step = nibabel.affines.voxel_sizes(parcellation.affine).max()
+    box = np.array([places.min(axis=0) - 2 * step, places.max(axis=0) + 2 * step])
+    if (wanted := worth[labels] > 0).any():
+        places, labels = places[wanted], labels[wanted]
     heights, layer = np.unique((places[:, 2] / step).round(), return_inverse=True)
     areas = np.zeros((len(heights), len(worth)))
     np.add.at(areas, (layer, labels), 1)
     # A region counts in full where at least half of its largest section shows.
     shown = (2 * areas / areas.max(axis=0).clip(1)).clip(max=1)
-    box = np.array([places.min(axis=0) - 2 * step, places.max(axis=0) + 2 * step])
     views, worth = [], worth.astype(float)
     for band in np.array_split(np.arange(len(heights)), min(n_slices, len(heights))):
         central = np.hanning(len(band) + 2)[1:-1] ** 0.25  # Keeps neighbouring slices apart.

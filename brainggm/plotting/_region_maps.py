@@ -406,7 +406,7 @@ def _scale(values: pd.Series, signed: bool) -> ScalarMappable:
 
 
 def _synchrony_panels(result: Any, atlas: Any, target: str | None) -> list[Panel]:
-    test = chosen_test(result, target, with_variables=False)
+    test = chosen_test(result, target, plain_change=True)
     synchrony = getattr(test, "synchrony", None)
     if synchrony is None or synchrony.empty:
         raise InputError(

@@ -119,7 +119,7 @@ def plot_held_out_scores(
     matplotlib.axes.Axes
         The axes of the scores. Three or more groups give a list, with each against the reference.
     """
-    change = _change_of(result, target, with_variables=True)
+    change = _change_of(result, target, plain_change=False)
     if has_many_groups(change):
         return each_group(change, plot_held_out_scores, ax, (5.6, 4.0))
     if "held_out_score" not in change.subjects or change.subjects["held_out_score"].isna().all():
@@ -158,7 +158,7 @@ def plot_sizes(
     matplotlib.axes.Axes
         The axes of the sizes.
     """
-    change = _change_of(result, target)
+    change = _change_of(result, target, plain_change=False)
     table, words = _sizes(change).dropna(subset="size"), Wording(change)
     if table.empty:
         raise InputError("This result has no size: that takes several subjects.")
@@ -286,12 +286,12 @@ def _area(table: pd.DataFrame) -> float:
     return float(np.clip(36 * _MOST_IN_ORDER / len(table), 8, 36))
 
 
-def _change_of(result: Any, target: str | None, with_variables: bool = False) -> ChangeResult:
+def _change_of(result: Any, target: str | None, plain_change: bool = True) -> ChangeResult:
     if not isinstance(result, ChangeResult | CohortResult):
         raise InputError(
             f"result must be the outcome of change_test or run_cohort; got {type(result).__name__}."
         )
-    result = chosen_test(result, target, with_variables)
+    result = chosen_test(result, target, plain_change)
     if result.design == "person":
         raise InputError(
             "A score compares a subject with the others, and this result has only one. "

@@ -92,6 +92,11 @@ def test_the_cerebellum_is_in_the_slices_and_not_on_the_cortex(quarters):
     assert red[4] > 0.5
 
 
+def test_slices_keep_to_the_regions_that_were_tested(quarters):
+    ax = drawn(plotting.plot_region_map, {50: 1, 60: 1}, quarters)
+    assert all(side_of(image, is_red) for image in ax.images[5:])
+
+
 def test_labels_lie_on_the_cortex_where_nilearn_puts_them():
     image = nibabel.Nifti1Image(*stand_in_labels())
     mesh = datasets.load_fsaverage()
