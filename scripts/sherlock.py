@@ -8,14 +8,14 @@ phases movie and recall. OUT becomes an ordinary cohort folder, with subject_tab
 and acf.png added. Running the same command again resumes it.
 
 The movie file is two runs joined. The published procedure takes it whole, as the paper does. The
-change test takes the two runs as repeats, and its tables go to OUT/change. OUT/report.html has
-both answers.
+change test takes the two runs as repeats, from the series already extracted; its tables, checks and
+maps go to OUT/change. OUT/report.html has both answers.
 """
 
 import argparse
 import re
 import sys
-import textwrap
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -25,7 +25,8 @@ import pandas as pd
 
 from brainggm import cohort, run_cohort
 from brainggm.cohort import CohortResult
-from brainggm.exceptions import BrainGGMError, InputError
+from brainggm.exceptions import BrainGGMError, BrainGGMWarning, InputError
+from brainggm.io import RunSource
 from brainggm.report import write_report
 
 T_R = 1.5
@@ -44,6 +45,7 @@ PAPER_COLUMNS = {
     "p_target_holm": "p_recall_holm",
 }
 CHANGE_COLUMNS = ["change_score", "p_change", "p_change_holm"]
+CHECK_COLUMNS = ["check", "outcome", "pvalue", "size", "n_subjects", "phases"]
 
 _FILE_NAME = re.compile(r"sherlock_(movie|recall)_s(\d+)\.nii(\.gz)?", re.IGNORECASE)
 
@@ -65,28 +67,46 @@ def find_runs(folder: Path) -> dict[str, dict[str, Path]]:
     return dict(sorted(runs.items()))
 
 
-def with_movie_cut(source: Any, paper: CohortResult) -> dict[str, Any]:
-    """List the runs again, with each whole movie file as the two runs that it holds."""
-    movies = paper.diagnostics.query("phase == 'movie' and n_runs == 1")
-    whole = movies["n_frames"] + movies["n_dropped_frames"] == sum(MOVIE_RUNS)
+def runs_for_change(source: Any, paper: CohortResult) -> dict[str, Any]:
+    """List the series that the first analysis extracted, each whole movie as its two runs."""
     runs = {name: dict(phases) for name, phases in cohort.find_runs(source, paper.settings).items()}
-    for subject in movies.loc[whole, "subject"]:
-        (movie,) = runs[subject]["movie"]
-        runs[subject]["movie"] = [
-            replace(movie, run=label, start=start, stop=stop, extent=(start, stop))
-            for label, start, stop in (("1", 0, MOVIE_RUNS[0]), ("2", MOVIE_RUNS[0], None))
-        ]
+    for row in paper.diagnostics.itertuples():
+        label = f"sub-{row.subject.removeprefix('sub-')}"
+        own = as_extracted(runs[row.subject][row.phase], paper.out_dir / label, row.phase)
+        whole = row.n_runs == 1 and row.n_frames + row.n_dropped_frames == sum(MOVIE_RUNS)
+        if row.phase == "movie" and whole:
+            own = [
+                replace(own[0], run=run, start=start, stop=stop, extent=(start, stop))
+                for run, start, stop in (("1", 0, MOVIE_RUNS[0]), ("2", MOVIE_RUNS[0], None))
+            ]
+        runs[row.subject][row.phase] = own
     return runs
 
 
+def as_extracted(runs: Sequence[RunSource], folder: Path, phase: str) -> list[RunSource]:
+    """Put in each image's place the cleaned table that the subject's folder holds of it."""
+    recordings, tables = list(dict.fromkeys(run.recording for run in runs)), []
+    for run in runs:
+        number = f"_run-{recordings.index(run.recording) + 1}" if len(recordings) > 1 else ""
+        table = folder / f"{folder.name}_task-{phase}{number}_timeseries.tsv"
+        if run.kind == "nifti" and table.is_file():
+            applied = dict.fromkeys(["mask", "confounds", "censor", "motion"])
+            run = replace(run, path=table, kind="table", **applied)
+        tables.append(run)
+    return tables
+
+
 def with_change(paper: CohortResult, repeats: CohortResult) -> CohortResult:
-    """Put the change test of the cut movie into the cohort of the whole one."""
+    """Put the change test of the cut movie, and its warnings, into the cohort of the whole one."""
+    said = {(record.code, record.subject) for record in paper.records}
+    further = [record for record in repeats.records if (record.code, record.subject) not in said]
     return replace(
         paper,
         table=paper.table.assign(**repeats.table[CHANGE_COLUMNS]),
         change=repeats.change,
         unavailable=repeats.unavailable,
         family_sizes={**paper.family_sizes, "p_change": repeats.table["p_change"].count()},
+        records=(*paper.records, *further),
         settings=replace(paper.settings, change=True),
     )
 
@@ -128,8 +148,8 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
     return parser.parse_args(argv)
 
 
-def run(options: argparse.Namespace) -> CohortResult:
-    """Analyse the cohort, and write and print what the paper shows."""
+def analyse(options: argparse.Namespace) -> CohortResult:
+    """Run the published procedure on the images, and the change test on their series."""
     download = options.source.is_dir()
     source = find_runs(options.source) if download else options.source
     shared = {
@@ -144,26 +164,37 @@ def run(options: argparse.Namespace) -> CohortResult:
         "report": False,
     }
     paper = run_cohort(source, options.out, hurst_method="dfa", change=False, **shared)
-    runs = with_movie_cut(source, paper)
+    if paper.input_counts["nifti"]:  # Tables have no default atlas.
+        shared["atlas"] = options.atlas or "shen268"
+    runs = runs_for_change(source, paper)
     repeats = run_cohort(runs, options.out / "change", published=False, difference=False, **shared)
-    result = with_change(paper, repeats)
-    write_report(result, options.out / "report.html")
+    return with_change(paper, repeats)
+
+
+def show(result: CohortResult, out_dir: Path) -> None:
+    """Write and print what the paper shows, then both answers and the checks."""
+    write_report(result, out_dir / "report.html")
+    save_figures(result, out_dir)
     table = subject_table(result)
-    table.to_csv(options.out / "subject_table.tsv", sep="\t", index=False, na_rep="n/a")
-    print(table.to_string(index=False, na_rep="n/a", float_format="{:.4g}".format))
-    found = cohort.findings(result)
-    for paragraph in (p for answer in found.answers.values() for p in answer.paragraphs):
-        print("\n" + textwrap.fill(paragraph, 100))
-    save_figures(result, options.out)
-    print(f"\nWrote subject_table.tsv, hurst.png and acf.png to {options.out}.")
-    print(f"report.html there has both answers, the controls and {len(result.warnings)} warnings.")
-    return result
+    table.to_csv(out_dir / "subject_table.tsv", sep="\t", index=False, na_rep="n/a")
+    style: dict[str, Any] = {"index": False, "na_rep": "n/a", "float_format": "{:.4g}".format}
+    print(table.to_string(**style), result.summary(), sep="\n\n")
+    for change in result.change.values():
+        if len(change.checks):
+            print("\nChecks: is there a change beyond each rival?")
+            print(change.checks[CHECK_COLUMNS].to_string(**style))
+    print(f"\nWrote subject_table.tsv, hurst.png, acf.png and report.html to {out_dir}.")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the script; the exit code is 1 if it, or any subject, failed."""
+    options = parse_arguments(argv)
     try:
-        return 1 if run(parse_arguments(argv)).failed else 0
+        # The result keeps its warnings, and its summary gives each cause once.
+        with warnings.catch_warnings(action="ignore", category=BrainGGMWarning):
+            result = analyse(options)
+            show(result, options.out)
+        return 1 if result.failed else 0
     except (BrainGGMError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
         return 1

@@ -5,6 +5,7 @@ import pytest
 from scripts_helpers import import_script
 
 from brainggm import graph_test, run_cohort
+from brainggm.cohort import _loading
 from brainggm.cohort._table import COLUMNS, as_table, holm
 from brainggm.simulation import FractionalNoise, GaussianProcess, banded_precision
 
@@ -51,13 +52,16 @@ def download(tmp_path):
     return tmp_path / "download"
 
 
+def arguments(source, out):
+    return [str(source), str(out), "--atlas", str(out.parent / "atlas.nii"), "--n-jobs", "1"]
+
+
 def run(source, out):
-    options = ["--atlas", str(out.parent / "atlas.nii"), "--n-jobs", "1"]
-    code = script.main([str(source), str(out), *options])
+    code = script.main(arguments(source, out))
     return code, pd.read_csv(out / "subject_table.tsv", sep="\t", dtype={"subject": str})
 
 
-@pytest.mark.filterwarnings("ignore::brainggm.exceptions.BrainGGMWarning")
+@pytest.mark.filterwarnings("error")
 def test_a_download_finished_in_two_goes_equals_its_manifest(download, tmp_path):
     late = download / "recall_files" / "sherlock_recall_s10.nii"
     late.rename(tmp_path / "aside")
@@ -81,14 +85,45 @@ def test_a_download_finished_in_two_goes_equals_its_manifest(download, tmp_path)
 
 
 @pytest.mark.filterwarnings("ignore::brainggm.exceptions.BrainGGMWarning")
-def test_the_movie_is_two_runs_for_the_change_test_alone(download, tmp_path, monkeypatch):
+def test_the_movie_is_two_runs_for_the_change_test_alone(download, tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(script, "MOVIE_RUNS", (90, 110))
     _, table = run(download, tmp_path / "out")
     assert table["p_change_holm"].notna().all()
+    assert "order" in capsys.readouterr().out.split("Checks:")[1]
     assert "movie repeated" in (tmp_path / "out" / "report.html").read_text("utf-8")
     whole = run_cohort(script.find_runs(download), atlas=tmp_path / "atlas.nii", t_r=script.T_R)
     expected = whole.table[[*script.PAPER_COLUMNS]].rename(columns=script.PAPER_COLUMNS)
     pd.testing.assert_frame_equal(table[expected.columns], expected, check_dtype=False, rtol=1e-12)
+
+
+@pytest.mark.filterwarnings("ignore::brainggm.exceptions.BrainGGMWarning")
+@pytest.mark.parametrize("cut_by_manifest", [False, True])
+def test_each_image_is_read_once_for_the_same_change(
+    download, tmp_path, monkeypatch, cut_by_manifest
+):
+    pieces = [("movie", 1, 0, 90), ("movie", 2, 90, 200), ("recall", 1, 0, 200)]
+    rows = [
+        (subject, phases[piece[0]], script.T_R, *piece)
+        for subject, phases in script.find_runs(download).items()
+        for piece in pieces
+    ]
+    manifest = tmp_path / "manifest.tsv"
+    columns = ["subject", "path", "t_r", "phase", "run", "start", "stop"]
+    pd.DataFrame(rows, columns=columns).to_csv(manifest, sep="\t", index=False)
+    direct = run_cohort(manifest, atlas=tmp_path / "atlas.nii", published=False, difference=False)
+
+    read, extract = [], _loading.extract_run
+
+    def counted(path, *others, **options):
+        read.extend([] if options["headers_only"] else [(path, options["extent"])])
+        return extract(path, *others, **options)
+
+    monkeypatch.setattr(_loading, "extract_run", counted)
+    monkeypatch.setattr(script, "MOVIE_RUNS", (90, 110))
+    source = manifest if cut_by_manifest else download
+    result = script.analyse(script.parse_arguments(arguments(source, tmp_path / "out")))
+    assert len(read) == len(set(read)) == (6 if cut_by_manifest else 4)
+    pd.testing.assert_frame_equal(result.change["recall"].edges, direct.change["recall"].edges)
 
 
 def test_a_wrong_folder_ends_with_a_message(download, tmp_path, capsys):
