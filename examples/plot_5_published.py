@@ -1,10 +1,10 @@
 """
-Movie against attention in one subject
+The published procedure in one subject
 ======================================
 
 The published procedure selects a graph on one phase and tests another phase against it. Here we
-run it on a real subject, and see from two controls why one run of each phase cannot show that the
-task changed anything.
+run it on a real subject, and see from its control why a rejection does not show that the task
+changed anything.
 """
 
 # %%
@@ -16,7 +16,7 @@ import matplotlib.pyplot as plt
 import brainggm
 from brainggm import datasets, inference, plotting
 
-runs = datasets.fetch_song(1, phases=["movie", "attention", "sitcomep1"]).files["001"]
+runs = datasets.fetch_song(1, phases=["movie", "attention"]).files["001"]
 movie = brainggm.read_timeseries(runs["movie"])
 attention = brainggm.read_timeseries(runs["attention"])
 print(movie.shape, attention.shape)
@@ -44,24 +44,12 @@ control = inference.control_test(movie)
 _, (left, right) = plt.subplots(1, 2, figsize=(10, 3.4), layout="constrained")
 plotting.plot_null_distribution(containment, ax=left).set_title("Attention against movie")
 plotting.plot_null_distribution(control, ax=right).set_title("Second half of movie against first")
+plt.show()
 
 # %%
 # Both reject. The sparsest graph that passes leaves out weak edges that are real, and any second
 # sample shows them. So this rejection is no evidence that attention differs from the movie.
 #
-# Ask whether the recordings differ
-# ---------------------------------
-# :func:`brainggm.difference_test` compares the partial correlations of two recordings. Its control
-# is a repeat: this subject watching another episode of the same sitcom.
-difference = brainggm.difference_test(movie, attention, rng=0)
-repeat = brainggm.difference_test(movie, brainggm.read_timeseries(runs["sitcomep1"]), rng=0)
-
-_, (left, right) = plt.subplots(1, 2, figsize=(10, 3.4), layout="constrained")
-plotting.plot_null_distribution(difference, ax=left).set_title("Attention against movie")
-plotting.plot_null_distribution(repeat, ax=right).set_title("Another episode against movie")
-plt.show()
-
-# %%
-# The evidence is much the same for the repeat as for the other task, since two runs of one task
-# often differ too. To learn what the task did takes several subjects, or several runs of each
-# phase: see :doc:`plot_5_change`.
+# To learn what the task did takes several subjects, or several runs of each phase: see
+# :doc:`plot_1_where`. :func:`brainggm.run_cohort` runs this procedure and its control in every
+# subject, with Holm's correction, beside the change test.
