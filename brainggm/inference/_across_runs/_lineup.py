@@ -34,7 +34,7 @@ class Contrast(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Subject:
-    """One subject's change, and for each phase their repeats and mean displacement.
+    """One subject's change, and for each phase their repeats, mean displacement and filters.
 
     A phase of k recordings has k - 1 uncorrelated ``repeats``: each recording against those
     before it. ``distances`` are mean squares per pair between two recordings: on different sides
@@ -46,6 +46,7 @@ class Subject:
     repeats: list[list[Contrast]]
     distances: list[float]
     motion: list[float]
+    filters: list[Any]
     n_regions: int
 
 
@@ -141,7 +142,7 @@ def line_up(summaries: Summaries, survey: Survey, kind: str) -> Lineup:
         runs = whitened.vectors(phases, regions)
         subject = _subject(name, phases, survey.weights, runs, len(regions), lineup.vectors[row])
         lineup.subjects.append(subject)
-        lineup.angles[row] = _run_weights(phases, survey.weights) @ plain.vectors(phases, regions)
+        lineup.angles[row] = run_weights(phases, survey.weights) @ plain.vectors(phases, regions)
         samples = [
             Sample(f"{phase} of {name}", given[phase], regions, slice(None))
             for phase in survey.weights.phases
@@ -175,7 +176,7 @@ def _line_up_recordings(summaries: Summaries, survey: Survey, kind: str) -> Line
     return lineup
 
 
-def _run_weights(phases: list[PhaseSummary], weights: PhaseWeights) -> NDArray[np.float64]:
+def run_weights(phases: list[PhaseSummary], weights: PhaseWeights) -> NDArray[np.float64]:
     """Share each phase's weight among its recordings, by their effective lengths."""
     shares = [phase.n_effective / phase.n_effective.sum() for phase in phases]
     return np.concatenate([w * share for w, share in zip(weights.weights, shares, strict=True)])
@@ -211,9 +212,10 @@ def _subject(
     blocks += [to_pairs(squares[np.ix_(inside, inside)]) for inside in members]
     return Subject(
         name=name,
-        change=contrast(_run_weights(phases, weights), row),
+        change=contrast(run_weights(phases, weights), row),
         repeats=[repeats(inside) for inside in members],
         distances=[float(block.mean()) if block.size else np.nan for block in blocks],
         motion=[phase.motion for phase in phases],
+        filters=[phase.filters for phase in phases],
         n_regions=n_regions,
     )

@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 from brainggm._utils._limits import check_memory
 from brainggm._utils._messages import warn
 from brainggm._utils._threads import single_threaded_blas
-from brainggm.diagnostics import filter_trace
 from brainggm.exceptions import InputError
 from brainggm.inference._across_runs._triangles import to_pairs, unit_diagonal
 from brainggm.series import (
@@ -75,7 +74,7 @@ class PhaseSummary:
     motion_by_run : numpy.ndarray of shape (n_recordings,)
         Each recording's mean displacement.
     filters : mapping
-        The fields of its ``FilterTrace``: the recorded cut-offs, and the mean spectrum.
+        What is on record of ``t_r``, ``high_pass`` and ``low_pass``.
     """
 
     regions: NDArray[Any]
@@ -123,7 +122,6 @@ def summarize_phase(phase: SeriesLike, name: str) -> PhaseSummary:
     check_memory(f"Summarising {series.source}", 16 * (3 + len(recordings)) * len(columns) ** 2)
     with single_threaded_blas():
         moments = [_moments(run, columns) for run in recordings]
-        filters = vars(filter_trace(series))
     n_frames = np.array([len(run) for run in recordings])
     motion = [np.empty(0) if run.motion is None else run.motion for run in recordings]
     return PhaseSummary(
@@ -143,7 +141,7 @@ def summarize_phase(phase: SeriesLike, name: str) -> PhaseSummary:
         frames=np.concatenate([run.frames for run in recordings]),
         runs=np.concatenate([run.runs for run in recordings]),
         motion_by_run=np.array([mean_of_known(values) for values in motion]),
-        filters=filters,
+        filters={name: getattr(series, name) for name in ("t_r", "high_pass", "low_pass")},
     )
 
 
@@ -217,10 +215,16 @@ def whiten_in_time(
             break
     else:
         return data
-    lagged = [data[rows - lag] for lag in range(order + 1)]
+    lagged = [data[as_index(rows - lag)] for lag in range(order + 1)]
     products = np.array([[np.vdot(a, b) for a in lagged] for b in lagged], np.float64)
     past = products[1:, 1:] + _NOISE_FLOOR * products[0, 0] * np.eye(order)
-    white = lagged[0]
+    white = lagged[0].copy()
     for tap, values in zip(np.linalg.solve(past, products[1:, 0]), lagged[1:], strict=True):
         white -= np.float32(tap) * values
-    return white - white.mean(axis=0)
+    white -= white.mean(axis=0)
+    return white
+
+
+def as_index(rows: NDArray[Any]) -> NDArray[Any] | slice:
+    """Return rising row numbers as a slice if they have no gap, since that copies nothing."""
+    return slice(rows[0], rows[-1] + 1) if rows[-1] - rows[0] == len(rows) - 1 else rows

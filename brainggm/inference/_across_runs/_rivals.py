@@ -12,9 +12,9 @@ from scipy import special
 
 from brainggm._utils._limits import check_memory
 from brainggm._utils._messages import Record, listing, option
-from brainggm.diagnostics import FilterTrace, UnlikeFilter, unlike_filters
+from brainggm.diagnostics import FilterTrace, UnlikeFilter, filter_trace, unlike_filters
 from brainggm.inference._across_runs._design import NEGLIGIBLE, Design
-from brainggm.inference._across_runs._lineup import Lineup, _run_weights as run_weights
+from brainggm.inference._across_runs._lineup import Lineup, run_weights
 from brainggm.inference._across_runs._phase_summary import PhaseSummary, mean_of_known
 from brainggm.inference._across_runs._shared_change import (
     UNTESTED,
@@ -32,11 +32,21 @@ from brainggm.inference._across_runs._shared_response import (
 from brainggm.inference._across_runs._survey import Summaries, Survey, shared_regions
 from brainggm.inference._across_runs._variables import ENTANGLED, Model
 from brainggm.inference._across_runs._vectors import Yardstick
+from brainggm.series import RegionSeries
 
 _Floats = NDArray[np.float64]
 
 # So many subjects tell whether a phase is locked. The others are read only if it is.
 _PROBED = 32
+# A pipeline filters everyone alike, so the spectra of so many subjects and regions show it.
+_SPECTRA = 8
+_SPECTRAL_REGIONS = 48
+_NO_SPECTRUM: Any = {
+    "n_frames": 0,
+    "dropped": 0.0,
+    "frequencies": np.empty(0),
+    "power": np.empty(0),
+}
 # A group of this size has its own response taken out, and not the cohort's.
 _FEWEST_FOR_A_RESPONSE = 6
 # Haemodynamic delays differ by less than this many seconds, and one frame can be rounding.
@@ -129,17 +139,11 @@ class Rivals:
         return tables, (*([_filter_record(unlike)] if unlike else []), *_step_records(alignment))
 
     @cached_property
-    def _filters(self) -> list[list[FilterTrace | None]]:
-        given = (self._summaries[name] for name in self._survey.subjects)
-        fields = ([own[phase].filters for phase in self._phases] for own in given)
-        return [[FilterTrace(**one) if one else None for one in own] for own in fields]
-
-    @cached_property
     def _locked(self) -> dict[Any, NDArray[np.intp]]:
         """The phases that are locked in time, each with the regions that show it best."""
         subjects, regions = self._survey.subjects, self._survey.regions
         agreements = {phase: Agreement(len(regions)) for phase in self._phases}
-        for row in np.unique(np.linspace(0, len(subjects) - 1, _PROBED).round().astype(int)):
+        for row in _spread(len(subjects), _PROBED):
             given = self._summaries[subjects[row]]
             for phase, agreement in agreements.items():
                 agreement.add(recordings_of(given[phase], regions))
@@ -152,7 +156,7 @@ class Rivals:
         model, survey = question.model, self._survey
         if len(survey.subjects) == 1:
             return None, [], []
-        if not all(map(all, self._filters)):
+        if not all(all(subject.filters) for subject in self._lineup.subjects):
             return _Check("stimulus", "unchecked", "not_stored"), [], []
         if not self._locked:
             return None, [], []
@@ -263,17 +267,50 @@ class Rivals:
 
     def _unlike_filters(self, model: Model) -> list[UnlikeFilter]:
         """Compare the filters of the phases; or with one phase, those of the two sides tested."""
-        traces, tested = self._filters, model.design.tested
         if self._survey.weights.is_contrast:
-            phases = list(map(str, self._phases))
-            return unlike_filters(dict(zip(phases, own, strict=True)) for own in traces)
+            return self._unlike_phases
+        tested = model.design.tested
         upper = tested > np.median(tested) if np.median(tested) < tested.max() else tested > 0
         ends = f"low {model.predictor}", f"high {model.predictor}"
         names = [f"group {label}" for label in model.groups] or ends
-        sides = ([traces[row][0] for row in model.rows[side]] for side in (~upper, upper))
-        couples = (dict(zip(names, two, strict=True)) for two in zip(*sides, strict=False))
+        n_couples = min(upper.sum(), (~upper).sum())
+        sides = [model.rows[side][_spread(side.sum(), n_couples)] for side in (~upper, upper)]
+        couples = zip(*map(self._traces, sides), strict=True)
+        found = unlike_filters(dict(zip(names, a + b, strict=True)) for a, b in couples)
         # Filters that vary on both sides alike set neither apart.
-        return [one for one in unlike_filters(couples) if 2 * one.n_subjects > one.n_compared]
+        return [one for one in found if 2 * one.n_subjects > one.n_compared]
+
+    @cached_property
+    def _unlike_phases(self) -> list[UnlikeFilter]:
+        phases, traces = (
+            list(map(str, self._phases)),
+            self._traces(range(len(self._survey.subjects))),
+        )
+        return unlike_filters(dict(zip(phases, own, strict=True)) for own in traces)
+
+    def _traces(self, rows: Any) -> Iterator[list[FilterTrace | None]]:
+        """Yield each subject's records for each phase, and for a few their spectra too."""
+        probed = set(_spread(len(rows), _SPECTRA))
+        for place, row in enumerate(rows):
+            subject = self._lineup.subjects[row]
+            if place in probed and all(subject.filters):
+                given = self._summaries[subject.name]
+                yield [filter_trace(_sample_of(given[phase])) for phase in self._phases]
+            else:
+                yield [own and FilterTrace(**own, **_NO_SPECTRUM) for own in subject.filters]
+
+
+def _spread(count: int, most: int) -> NDArray[np.intp]:
+    """Choose up to ``most`` of ``count`` places, evenly."""
+    return np.linspace(0, count - 1, min(count, most)).round().astype(np.intp)
+
+
+def _sample_of(phase: PhaseSummary) -> RegionSeries:
+    values = phase.series[:, _spread(len(phase.regions), _SPECTRAL_REGIONS)]
+    recordings = np.repeat(np.arange(len(phase.n_frames)), phase.n_frames)
+    return RegionSeries(
+        values, frames=phase.frames, runs=phase.runs, recordings=recordings, **phase.filters
+    )
 
 
 def _filter_check(found: list[UnlikeFilter]) -> _Check | None:
@@ -361,7 +398,7 @@ def _filter_record(found: list[UnlikeFilter]) -> Record:
         return (
             f"{one.phase} lacks frequencies {side} {'' if one.recorded else 'about '}"
             f"{one.cutoff:.2g} {one.unit} that {one.other} has (by the {source}, in "
-            f"{one.n_subjects} of {one.n_compared})"
+            f"{one.n_subjects} of {one.n_compared} compared)"
         )
 
     edges = " and ".join(dict.fromkeys(option(one.edge) for one in found))

@@ -17,6 +17,7 @@ from scipy import fft, special
 from brainggm.inference._across_runs._phase_summary import (
     FEWEST_FRAMES,
     PhaseSummary,
+    as_index,
     hold_out,
     mean_of_known,
     whiten_in_time,
@@ -105,15 +106,15 @@ class _Sum:
 
     def add(self, recording: Recording, frames: NDArray[np.int64]) -> None:
         self.values, self.counts = (_grown(a, frames.max() + 1) for a in (self.values, self.counts))
-        self.values[_rows(frames)] += recording.values
-        self.counts[_rows(frames)] += recording.alive
+        self.values[as_index(frames)] += recording.values
+        self.counts[as_index(frames)] += recording.alive
 
     def mean(self, without: tuple[Recording, NDArray[np.int64]] | None) -> tuple[_Values, Any]:
         """Return the mean, and the frames that have one."""
         values, counts = self.values.copy(), self.counts.copy()
         if without:
-            values[_rows(without[1])] -= without[0].values
-            counts[_rows(without[1])] -= without[0].alive
+            values[as_index(without[1])] -= without[0].values
+            counts[as_index(without[1])] -= without[0].alive
         values *= counts > 0
         return values / np.maximum(counts, 1), counts.any(axis=1)
 
@@ -122,11 +123,6 @@ def _grown(array: NDArray[Any], length: int) -> NDArray[Any]:
     if length <= len(array):
         return array
     return np.concatenate([array, np.zeros((length - len(array), *array.shape[1:]), array.dtype)])
-
-
-def _rows(frames: NDArray[np.int64]) -> NDArray[np.int64] | slice:
-    unbroken = (np.diff(frames) == 1).all()
-    return slice(frames[0], frames[-1] + 1) if unbroken else frames
 
 
 class Agreement:
@@ -149,7 +145,7 @@ class Agreement:
                 if index == len(totals):
                     totals.append(term[:0])
                 totals[index] = _grown(totals[index], frames.max() + 1)
-                totals[index][_rows(frames)] += term
+                totals[index][as_index(frames)] += term
 
     def is_locked(self) -> bool:
         """Tell whether the products are positive throughout, and not just as a scan begins."""
