@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,10 +23,10 @@ from brainggm.inference._across_runs._shared_change import (
     shared_change,
 )
 from brainggm.inference._across_runs._shared_response import (
-    Agreement,
     Fit,
+    Lock,
     SharedResponse,
-    recordings_of,
+    find_lock,
     without_response,
 )
 from brainggm.inference._across_runs._survey import Summaries, Survey, shared_regions
@@ -49,9 +49,11 @@ _NO_SPECTRUM: Any = {
 }
 # A group of this size has its own response taken out, and not the cohort's.
 _FEWEST_FOR_A_RESPONSE = 6
-# Haemodynamic delays differ by less than this many seconds, and one frame can be rounding.
+# Haemodynamic delays differ by less than this many seconds, and one frame can be rounding. Where
+# delays vary more, a run must also stand out from the median one.
 _LEAST_LAG = 3.0
 _LEAST_LAG_IN_FRAMES = 2
+_USUAL_LAGS = 4
 # A recording does not follow the others if it lies this far below their median correlation, both
 # as a share of it and in standard deviations.
 _LEAST_SHARE_OF_ISC = 0.25
@@ -86,11 +88,12 @@ class _Alignment(NamedTuple):
 
 
 class _Timing(NamedTuple):
-    """A row of the alignment before it is judged, which takes the others' rows."""
+    """A run's place in the alignment before it is judged, which takes the others'."""
 
-    row: _Alignment
-    error: float
-    group: Any
+    subject: Any
+    run: int
+    t_r: float | None
+    fit: Fit
 
 
 @dataclass(frozen=True)
@@ -128,9 +131,9 @@ class Rivals:
 
     def check(self, question: Question) -> tuple[dict[str, Any], tuple[Record, ...]]:
         """Return the tables by their names in the result, and what the user should put right."""
-        stimulus, synchrony, alignment = self._stimulus(question)
-        unlike = self._unlike_filters(question.model)
-        found = stimulus, self._motion(question), self._order(question), _filter_check(unlike)
+        stimulus, synchrony, alignment = self.stimulus(question)
+        unlike = self.filters(question.model)
+        found = stimulus, self.motion(question), self.order(question), _filter_check(unlike)
         tables = {
             "checks": _table([check for check in found if check], _Check),
             "synchrony": _table(synchrony, _Synchrony),
@@ -139,17 +142,19 @@ class Rivals:
         return tables, (*([_filter_record(unlike)] if unlike else []), *_step_records(alignment))
 
     @cached_property
-    def _locked(self) -> dict[Any, NDArray[np.intp]]:
-        """The phases that are locked in time, each with the regions that show it best."""
+    def _locked(self) -> dict[Any, Lock]:
+        """The phases that are locked in time."""
         subjects, regions = self._survey.subjects, self._survey.regions
-        agreements = {phase: Agreement(len(regions)) for phase in self._phases}
-        for row in _spread(len(subjects), _PROBED):
-            given = self._summaries[subjects[row]]
-            for phase, agreement in agreements.items():
-                agreement.add(recordings_of(given[phase], regions))
-        return {phase: a.leading_regions() for phase, a in agreements.items() if a.is_locked()}
 
-    def _stimulus(
+        def probed(phase: Any) -> Iterator[PhaseSummary]:
+            return (
+                self._summaries[subjects[row]][phase] for row in _spread(len(subjects), _PROBED)
+            )
+
+        locks = {phase: find_lock(partial(probed, phase), regions) for phase in self._phases}
+        return {phase: lock for phase, lock in locks.items() if lock}
+
+    def stimulus(
         self, question: Question
     ) -> tuple[_Check | None, list[_Synchrony], list[_Alignment]]:
         """Ask the question again, of what is left without the response that subjects share."""
@@ -166,16 +171,15 @@ class Rivals:
         responses, yardstick = self._responses(model.rows, groups), Yardstick.of(survey)
         vectors, kept = np.zeros(shape, np.float32), np.zeros(len(names), bool)
         correlations: dict[Any, list[_Floats]] = {phase: [] for phase in self._locked}
-        timings = []
+        timings: dict[Any, list[_Timing]] = {key: [] for key in responses}
         for row, (name, group) in enumerate(zip(names, groups, strict=True)):
             given = dict(self._summaries[name])
             regions = shared_regions([given[phase] for phase in self._phases])
             for phase in self._locked:
-                recordings = recordings_of(given[phase], survey.regions)
-                fits = list(responses[phase, group].fit(name, recordings))
+                fits = list(responses[phase, group].fit(name, given[phase]))
                 correlations[phase].append(mean_of_known([fit.isc for fit in fits]))
-                timings += [
-                    _Timing(_timed(name, phase, run, fit, given[phase]), fit.error, group)
+                timings[phase, group] += [
+                    _Timing(name, run, given[phase].filters["t_r"], fit._replace(tested=None))
                     for run, fit in enumerate(fits, start=1)
                 ]
                 given[phase] = without_response(given[phase], survey.regions, fits)
@@ -198,23 +202,26 @@ class Rivals:
                 survey.regions, mean_of_known(rows), np.isfinite(rows).sum(axis=0), strict=True
             )
         ]
-        return check._replace(phases=listing(self._locked)), synchrony, _alignment(timings)
+        alignment = [row for (phase, _), own in timings.items() for row in _alignment(phase, own)]
+        return check._replace(phases=listing(self._locked)), synchrony, alignment
 
     def _responses(self, rows: NDArray[np.intp], groups: list[bool]) -> dict[Any, SharedResponse]:
-        regions, subjects = self._survey.regions, [self._lineup.subjects[row] for row in rows]
+        """Return the response of each locked phase and group, ready for fitting."""
         responses = {
-            (phase, group): SharedResponse(len(regions), leading)
-            for phase, leading in self._locked.items()
+            (phase, group): SharedResponse(self._survey.regions, lock)
+            for phase, lock in self._locked.items()
             for group in set(groups)
         }
-        members = zip(subjects, groups, strict=True)
-        for subject, group in sorted(members, key=lambda m: -sum(map(len, m[0].repeats))):
-            given = self._summaries[subject.name]
-            for phase in self._locked:
-                responses[phase, group].add(subject.name, recordings_of(given[phase], regions))
+        members = zip((self._lineup.subjects[row] for row in rows), groups, strict=True)
+        most_runs_first = sorted(members, key=lambda member: -sum(map(len, member[0].repeats)))
+        for step in SharedResponse.add, SharedResponse.align:
+            for subject, group in most_runs_first:
+                given = self._summaries[subject.name]
+                for phase in self._locked:
+                    step(responses[phase, group], subject.name, given[phase])
         return responses
 
-    def _motion(self, question: Question) -> _Check | None:
+    def motion(self, question: Question) -> _Check | None:
         """Adjust for the logarithm of displacement, and for displacement, and keep the worse."""
         subjects, design = self._lineup.subjects, question.model.design
         if len(subjects) == 1:
@@ -243,7 +250,7 @@ class Rivals:
         worse = max(checks, key=lambda check: np.nan_to_num(check.pvalue, nan=np.inf))
         return worse._replace(n_subjects=min(worse.n_subjects, len(subjects)))
 
-    def _order(self, question: Question) -> _Check | None:
+    def order(self, question: Question) -> _Check | None:
         """Ask whether the change is larger than that from each phase's first run to its second.
 
         An order that all share is no rival to a difference between subjects.
@@ -265,7 +272,7 @@ class Rivals:
         made = {phase: c for phase, c in checks.items() if c.outcome != "unchecked"} or checks
         return max(made.values(), key=lambda check: check.pvalue)._replace(phases=listing(made))
 
-    def _unlike_filters(self, model: Model) -> list[UnlikeFilter]:
+    def filters(self, model: Model) -> list[UnlikeFilter]:
         """Compare the filters of the phases; or with one phase, those of the two sides tested."""
         if self._survey.weights.is_contrast:
             return self._unlike_phases
@@ -339,27 +346,22 @@ def _audiences(design: Design) -> list[bool]:
     return list(design.smaller_group)
 
 
-def _timed(subject: Any, phase: Any, run: int, fit: Fit, summary: PhaseSummary) -> _Alignment:
-    t_r = summary.filters["t_r"]
-    late = fit.shifted and abs(fit.lag) >= max(_LEAST_LAG / (t_r or 1), _LEAST_LAG_IN_FRAMES)
-    isc = mean_of_known(fit.isc)
-    if late:
-        return _Alignment(subject, phase, run, isc, False, fit.lag, fit.isc_at_lag)
-    return _Alignment(subject, phase, run, isc, True, 0.0, isc)
-
-
-def _alignment(timings: list[_Timing]) -> list[_Alignment]:
-    """Mark the recordings that follow the others at no lag, and name all that are out of step."""
-    peers: dict[Any, list[float]] = {}
-    for row, _, group in timings:
-        peers.setdefault((row.phase, group), []).append(np.nan_to_num(row.isc))
-    usual, rows = {key: np.median(values) for key, values in peers.items()}, []
-    for row, error, group in timings:
-        typical = usual[row.phase, group]
-        lost = row.isc < min(_LEAST_SHARE_OF_ISC * typical, typical - _LEAST_SHORTFALL * error)
-        astray = row._replace(in_step=False, lag=np.nan, isc_at_lag=np.nan)
-        rows.append(astray if lost and row.in_step else row)
-    return rows
+def _alignment(phase: Any, timings: list[_Timing]) -> Iterator[_Alignment]:
+    """Judge the runs that share a response: which are early or late, and which do not follow."""
+    fits = [timing.fit for timing in timings]
+    means = np.array([mean_of_known(fit.isc) for fit in fits])
+    usual_isc = np.median(np.nan_to_num(means))
+    usual_error = np.median(np.nan_to_num([fit.error for fit in fits]))
+    usual_lag = np.median([abs(fit.lag) for fit in fits])
+    for (subject, run, t_r, fit), isc in zip(timings, means, strict=True):
+        least_lag = max(_LEAST_LAG / (t_r or 1), _LEAST_LAG_IN_FRAMES, _USUAL_LAGS * usual_lag)
+        shortfall = _LEAST_SHORTFALL * max(fit.error, usual_error)
+        if fit.shifted and abs(fit.lag) >= least_lag:
+            yield _Alignment(subject, phase, run, isc, False, fit.lag, fit.isc_at_lag)
+        elif isc < _LEAST_SHARE_OF_ISC * usual_isc and max(isc, 0) < usual_isc - shortfall:
+            yield _Alignment(subject, phase, run, isc, False, np.nan, np.nan)
+        else:
+            yield _Alignment(subject, phase, run, isc, True, 0.0, isc)
 
 
 def _step_records(rows: list[_Alignment]) -> Iterator[Record]:

@@ -6,13 +6,15 @@ noise is independent, and leaves the product of the two residuals unbiased. It a
 products of different subjects uncorrelated, so that each subject stays a unit.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from functools import cached_property
+from itertools import cycle
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft, special
+from scipy import fft, optimize, special
 
 from brainggm.inference._across_runs._phase_summary import (
     FEWEST_FRAMES,
@@ -25,6 +27,7 @@ from brainggm.inference._across_runs._phase_summary import (
 from brainggm.inference._across_runs._triangles import to_pairs, unit_diagonal
 
 _Values = NDArray[np.float32]
+_Frames = NDArray[np.int64]
 
 # A phase is locked if subjects agree throughout it, at this level over so many stretches.
 _LOCKING_LEVEL = 0.001
@@ -44,55 +47,74 @@ _GAIN_SPREAD = 0.3
 _ROUND_LENGTH = 128
 
 
-class Recording(NamedTuple):
+class _Recording(NamedTuple):
     """Z-scored frames x the cohort's regions, zero in those that are not ``alive``."""
 
     values: _Values
-    frames: NDArray[np.int64]
-    runs: NDArray[np.int64]
+    frames: _Frames
+    runs: _Frames
     alive: NDArray[np.bool_]
 
 
 class Fit(NamedTuple):
     """How a recording goes with the others'.
 
-    ``isc`` has a value per region. ``lag`` is in frames after the others, and NaN if none fits;
-    ``shifted`` says that it fits clearly better than none. ``error`` is the standard deviation of
-    the mean of ``isc`` by chance. ``tested`` has the correlations without the response, from the
-    ``share`` of the frames that both halves have; or is None, if those are too few.
+    ``isc`` has a value per region, and ``error`` is how far their mean moves by chance. ``lag`` is
+    in frames after the others; ``shifted`` says that it fits clearly better than none. ``tested``
+    has the correlations without the response, from the ``share`` of the frames that both halves
+    have; or is None, if those are too few.
     """
 
     isc: NDArray[np.float64]
     error: float
-    lag: float
+    lag: int
     shifted: bool
     isc_at_lag: float
     share: float
     tested: _Values | None
 
 
-def recordings_of(phase: PhaseSummary, regions: NDArray[Any]) -> list[Recording]:
+class Lock(NamedTuple):
+    """How a phase is locked in time: by frame number or ``from_onset``, best in some regions."""
+
+    from_onset: bool
+    leading: NDArray[np.intp]
+
+
+def _recordings_of(
+    phase: PhaseSummary, regions: NDArray[Any], from_onset: bool
+) -> list[_Recording]:
     """Split a phase, and give each recording the columns of ``regions``."""
-    alive, series = np.isin(regions, phase.regions), phase.series
+    alive, series = np.ones(len(regions), bool), phase.series
     if not np.array_equal(regions, phase.regions):
+        alive = np.isin(regions, phase.regions)
         series = np.zeros((len(series), len(regions)), np.float32)
         series[:, alive] = phase.series[:, np.isin(phase.regions, regions)]
-    cuts = np.cumsum(phase.n_frames)[:-1]
-    parts = (np.split(values, cuts) for values in (series, phase.frames, phase.runs))
+    ends = np.cumsum(phase.n_frames)
     return [
-        Recording(values, _timeline(frames), runs, alive)
-        for values, frames, runs in zip(*parts, strict=True)
+        _Recording(
+            series[rows],
+            _timeline(phase.frames[rows], phase.runs[rows], from_onset),
+            phase.runs[rows],
+            alive,
+        )
+        for rows in map(slice, ends - phase.n_frames, ends)
     ]
 
 
-def _timeline(frames: NDArray[np.int64]) -> NDArray[np.int64]:
+def _timeline(frames: _Frames, runs: _Frames, from_onset: bool) -> _Frames:
     """Return rising frame numbers that can index an array.
 
-    Where they start again, as in pieces of several runs, each run gets a stretch of its own. Its
-    length is a round one, which a censored last frame does not move.
+    ``from_onset`` puts the pieces end to end, for those cut at each subject's own times. Otherwise,
+    where the numbers start again, as in pieces of several runs, each run gets a stretch of its own.
+    Its length is a round one, which a censored last frame does not move.
     """
-    stretch = (frames.max() // _ROUND_LENGTH + 1) * _ROUND_LENGTH
-    rising = frames + stretch * np.cumsum(np.diff(frames, prepend=-1) <= 0)
+    if from_onset:
+        steps = np.where(runs[1:] == runs[:-1], np.diff(frames), 1).clip(1)
+        rising = np.append(0, np.cumsum(steps))
+    else:
+        stretch = (frames.max() // _ROUND_LENGTH + 1) * _ROUND_LENGTH
+        rising = frames + stretch * np.cumsum(np.diff(frames, prepend=-1) <= 0)
     sparse = frames.min() < 0 or rising[-1] > _ROUND_LENGTH * len(frames)
     return np.arange(len(frames)) if sparse else rising
 
@@ -104,12 +126,12 @@ class _Sum:
         self.values = np.zeros((0, n_regions), np.float32)
         self.counts = np.zeros((0, n_regions), np.float32)
 
-    def add(self, recording: Recording, frames: NDArray[np.int64]) -> None:
+    def add(self, recording: _Recording, frames: _Frames) -> None:
         self.values, self.counts = (_grown(a, frames.max() + 1) for a in (self.values, self.counts))
         self.values[as_index(frames)] += recording.values
         self.counts[as_index(frames)] += recording.alive
 
-    def mean(self, without: tuple[Recording, NDArray[np.int64]] | None) -> tuple[_Values, Any]:
+    def mean(self, without: tuple[_Recording, _Frames] | None) -> tuple[_Values, Any]:
         """Return the mean, and the frames that have one."""
         values, counts = self.values.copy(), self.counts.copy()
         if without:
@@ -125,43 +147,58 @@ def _grown(array: NDArray[Any], length: int) -> NDArray[Any]:
     return np.concatenate([array, np.zeros((length - len(array), *array.shape[1:]), array.dtype)])
 
 
-class Agreement:
+class _Agreement:
     """The products of different subjects' frames, with their recordings taken in order."""
 
     def __init__(self, n_regions: int) -> None:
-        self._sums: list[_Values] = []
-        self._own_energy: list[NDArray[np.float64]] = []
-        self._counts: list[NDArray[np.float64]] = []
+        # For each recording in turn and each frame: the sum, its terms' energy, and their number.
+        self._totals: list[list[NDArray[Any]]] = []
         self._n_frames = np.zeros(n_regions)
 
-    def add(self, recordings: list[Recording]) -> None:
+    def add(self, recordings: list[_Recording]) -> None:
         """Count in one subject."""
         for index, (values, frames, _, alive) in enumerate(recordings):
             self._n_frames += len(frames) * alive
             terms = values, _energy(values), np.ones(len(frames))
-            for totals, term in zip(
-                (self._sums, self._own_energy, self._counts), terms, strict=True
-            ):
-                if index == len(totals):
-                    totals.append(term[:0])
-                totals[index] = _grown(totals[index], frames.max() + 1)
-                totals[index][as_index(frames)] += term
+            if index == len(self._totals):
+                self._totals.append([term[:0] for term in terms])
+            self._totals[index] = [_grown(total, frames[-1] + 1) for total in self._totals[index]]
+            for total, term in zip(self._totals[index], terms, strict=True):
+                total[as_index(frames)] += term
+
+    @cached_property
+    def products(self) -> NDArray[np.float64]:
+        """The sum of products at each frame that two subjects have."""
+        return np.concatenate([(_energy(total) - own)[n > 1] for total, own, n in self._totals])
 
     def is_locked(self) -> bool:
         """Tell whether the products are positive throughout, and not just as a scan begins."""
-        sums = zip(self._sums, self._own_energy, self._counts, strict=True)
-        products = np.concatenate([(_energy(total) - own)[n > 1] for total, own, n in sums])
-        n_stretches = min(len(products) // _SHORTEST_STRETCH, _MOST_STRETCHES)
+        n_stretches = min(len(self.products) // _SHORTEST_STRETCH, _MOST_STRETCHES)
         if n_stretches < 2:
             return False
-        means = np.array([part.mean() for part in np.array_split(products, n_stretches)])
+        means = np.array([part.mean() for part in np.array_split(self.products, n_stretches)])
         error = means.std(ddof=1) / np.sqrt(n_stretches)
         return bool(means.mean() > error * special.stdtrit(n_stretches - 1, 1 - _LOCKING_LEVEL))
 
     def leading_regions(self) -> NDArray[np.intp]:
         """Return the columns in which subjects agree best."""
-        products = sum(np.einsum("ti,ti->i", total, total) for total in self._sums) - self._n_frames
-        return np.argsort(-products, kind="stable")[:_LEADING_REGIONS]
+        squares = sum(np.einsum("ti,ti->i", total, total) for total, _, _ in self._totals)
+        return np.argsort(self._n_frames - squares, kind="stable")[:_LEADING_REGIONS]
+
+
+def find_lock(read: Callable[[], Iterable[PhaseSummary]], regions: NDArray[Any]) -> Lock | None:
+    """Tell whether a phase is locked in time, and how, from the subjects that ``read`` yields."""
+    locked, is_cut = {}, False
+    for from_onset in False, True:
+        agreement = _Agreement(len(regions))
+        for own in read():
+            agreement.add(_recordings_of(own, regions, from_onset))
+            is_cut |= bool(own.frames[0]) or len(np.unique(own.runs)) > len(own.n_frames)
+        if agreement.is_locked():
+            locked[agreement.products.sum()] = Lock(from_onset, agreement.leading_regions())
+        if not is_cut:
+            break
+    return locked[max(locked)] if locked else None
 
 
 def _energy(values: _Values) -> NDArray[np.float64]:
@@ -170,119 +207,112 @@ def _energy(values: _Values) -> NDArray[np.float64]:
     return (np.einsum("ti,ti->t", values, values) - spared).astype(np.float64)
 
 
-@dataclass
 class _Showing:
     """The recordings of one stimulus: as given, and in two halves that are brought into step."""
 
-    plain: _Sum
-    halves: tuple[_Sum, _Sum]
-    lags: list[int] = field(default_factory=list)
+    def __init__(self, n_regions: int) -> None:
+        self.plain, *self.halves = (_Sum(n_regions) for _ in range(3))
+        self.turns = cycle((0, 1))
 
 
 class _Place(NamedTuple):
-    showing: _Showing
     half: int
     lag: int
+    shifted: bool
 
 
 class SharedResponse:
-    """A locked phase's response. Add every subject, those with most recordings first; then fit."""
+    """A locked phase's response. Every subject is added, then aligned, then fitted.
 
-    def __init__(self, n_regions: int, leading: NDArray[np.intp]) -> None:
-        self._n_regions, self._leading = n_regions, leading
+    Those with most recordings are added first, so that the others find every showing there.
+    """
+
+    def __init__(self, regions: NDArray[Any], lock: Lock) -> None:
+        self._regions, self._lock = regions, lock
         self._showings: list[_Showing] = []
+        self._seen: dict[Any, list[_Showing]] = {}
         self._places: dict[Any, list[_Place]] = {}
 
-    def add(self, subject: Any, recordings: list[Recording]) -> None:
-        """Add each recording to the showing that it goes with, moved by its lag."""
-        while len(self._showings) < len(recordings):
-            sums = [_Sum(self._n_regions) for _ in range(3)]
-            self._showings.append(_Showing(sums[0], (sums[1], sums[2])))
-        self._places[subject] = []
-        for recording, (showing, lag) in zip(recordings, self._match(recordings), strict=True):
-            place = _Place(showing, len(showing.lags) % 2, lag)
+    def add(self, subject: Any, phase: PhaseSummary) -> None:
+        """Add each recording to a showing: the next in order, unless another clearly fits it."""
+        recordings, showings = self._recordings(phase), self._showings
+        showings += [_Showing(len(self._regions)) for _ in recordings[len(showings) :]]
+        scores = np.eye(len(recordings), len(showings))
+        for row, column in np.ndindex(scores.shape) if len(showings) > 1 else ():
+            sums = showings[column].plain.values[:, self._lock.leading]
+            lags, evidence = self._evidence(recordings[row], sums)
+            scores[row, column] += max(evidence[lags == 0][0] - _MARGIN, 0)
+        chosen = optimize.linear_sum_assignment(scores, maximize=True)[1]
+        self._seen[subject] = [showings[column] for column in chosen]
+        for recording, showing in zip(recordings, self._seen[subject], strict=True):
             showing.plain.add(recording, recording.frames)
-            showing.halves[place.half].add(recording, _in_step(recording, lag))
-            showing.lags.append(lag)
+
+    def align(self, subject: Any, phase: PhaseSummary) -> None:
+        """Find each recording's lag behind the others, and add it to a half without that lag."""
+        self._places[subject], leading = [], self._lock.leading
+        for recording, showing in zip(self._recordings(phase), self._seen[subject], strict=True):
+            others = showing.plain.values[:, leading]
+            others[recording.frames] -= recording.values[:, leading]
+            place = _Place(next(showing.turns), *_lag(*self._evidence(recording, others)))
+            showing.halves[place.half].add(recording, _in_step(recording, place.lag))
             self._places[subject].append(place)
 
-    def fit(self, subject: Any, recordings: list[Recording]) -> Iterator[Fit]:
+    def fit(self, subject: Any, phase: PhaseSummary) -> Iterator[Fit]:
         """Compare each of a subject's recordings with the other subjects' of its showing."""
-        for recording, place in zip(recordings, self._places[subject], strict=True):
-            own = recording, _in_step(recording, place.lag)
-            halves = [
-                half.mean(own if index == place.half else None)
-                for index, half in enumerate(place.showing.halves)
-            ]
-            usual = int(np.median(place.showing.lags))
-            found, shifted = self._lag(recording, [values for values, _ in halves], usual)
-            lag = usual if found is None else found
-            others = place.showing.plain.mean((recording, recording.frames))
+        known = self._recordings(phase), self._seen[subject], self._places[subject]
+        for recording, showing, (own_half, lag, shifted) in zip(*known, strict=True):
+            others = showing.plain.mean((recording, recording.frames))
             isc, error = _correlations(recording, recording.frames, *others)
-            at_lag = isc
-            if lag != usual:
-                at_lag, _ = _correlations(recording, recording.frames - lag + usual, *others)
+            at_lag = (
+                _correlations(recording, recording.frames - lag, *others)[0] if shifted else isc
+            )
             frames = _in_step(recording, lag)
-            rows = _covered(frames, halves[0][1]) & _covered(frames, halves[1][1])
+            halves = [
+                half.mean((recording, frames) if index == own_half else None)
+                for index, half in enumerate(showing.halves)
+            ]
+            rows = np.flatnonzero(_covered(frames, halves[0][1]) & _covered(frames, halves[1][1]))
             tested = None
-            if rows.sum() >= FEWEST_FRAMES:
-                both = _residuals(recording.values[rows], frames[rows], halves, self._leading)
-                both = both.compress(np.tile(recording.alive, 2), axis=1)
+            if len(rows) >= FEWEST_FRAMES:
+                values = recording.values[as_index(rows)]
+                both = _residuals(values, frames[rows], halves, self._lock.leading)
+                both *= np.tile(recording.alive, 2)
                 _, white = hold_out(whiten_in_time(both, frames[rows], recording.runs[rows]))
                 first, second = np.hsplit(white, 2)
-                products = first.T @ second
+                products = (first.T @ second)[np.ix_(recording.alive, recording.alive)]
                 tested = to_pairs(unit_diagonal(products + products.T)).clip(-1, 1)
-            yield Fit(
-                isc=isc,
-                error=error,
-                lag=np.nan if found is None else lag - usual,
-                shifted=shifted,
-                isc_at_lag=np.nan if found is None else mean_of_known(at_lag),
-                share=float(rows.mean()),
-                tested=tested,
-            )
+            share = len(rows) / len(frames)
+            yield Fit(isc, error, lag, shifted, mean_of_known(at_lag), share, tested)
 
-    def _match(self, recordings: list[Recording]) -> list[tuple[_Showing, int]]:
-        """Pair recordings with showings by their content, since a subject may lack the first."""
-        free, matched = list(range(len(self._showings))), {}
-        for index, recording in enumerate(recordings):
-            for candidate in sorted(free, key=lambda other: other != index):
-                sums = [half.values for half in self._showings[candidate].halves]
-                if (lag := self._lag(recording, sums, 0)[0]) is not None:
-                    matched[index] = candidate, lag
-                    free.remove(candidate)
-                    break
-        for index in sorted(
-            set(range(len(recordings))) - set(matched), key=lambda i: i not in free
-        ):
-            candidate = index if index in free else free[0]
-            matched[index] = candidate, int(np.median(self._showings[candidate].lags or [0]))
-            free.remove(candidate)
-        return [(self._showings[candidate], lag) for _, (candidate, lag) in sorted(matched.items())]
+    def _recordings(self, phase: PhaseSummary) -> list[_Recording]:
+        return _recordings_of(phase, self._regions, self._lock.from_onset)
 
-    def _lag(
-        self, recording: Recording, halves: list[_Values], usual: int
-    ) -> tuple[int | None, bool]:
-        """Return the lag that fits, if any, and whether it fits clearly better than ``usual``."""
-        frames = _in_step(recording, 0)
-        length = max(frames.max() + 1, *map(len, halves))
-        own = np.zeros((length, len(self._leading)), np.float32)
-        own[frames] = recording.values[:, self._leading]
-        others = sum(_grown(half[:, self._leading], length) for half in halves)
+    def _evidence(self, recording: _Recording, others: _Values) -> tuple[_Frames, _Values]:
+        """Return lags, and the cross-correlation at each in standard deviations."""
+        length = max(recording.frames[-1] + 1, len(others))
+        own = np.zeros((length, others.shape[1]), np.float32)
+        own[recording.frames] = recording.values[:, self._lock.leading]
+        own, others = _sharpened(own), _sharpened(_grown(others, length))
         size = fft.next_fast_len(length + _LONGEST_LAG, real=True)
-        first, second = (fft.rfft(_sharpened(values), size, axis=0) for values in (own, others))
-        reach = min(len(frames) // 2, _LONGEST_LAG)
+        first, second = (fft.rfft(values, size, axis=0) for values in (own, others))
+        reach = min(len(recording.frames) // 2, _LONGEST_LAG)
         lags = np.arange(-reach, reach + 1)
         products = fft.irfft(np.einsum("fi,fi->f", first, second.conj()), size)[lags]
-        spread = np.median(np.abs(products)) / special.ndtri(0.75)
-        if not products.max() > _PEAK * spread > 0:
-            return None, False
-        # A design that repeats has many peaks, and the nearest is then the likeliest.
-        tall = products >= max(products.max() - _MARGIN * spread, _PEAK * spread)
-        peaks = tall & (products >= np.roll(products, 1)) & (products >= np.roll(products, -1))
-        best = min(np.flatnonzero(peaks), key=lambda index: abs(lags[index] - usual))
-        unmoved = products[lags == usual].sum()
-        return int(lags[best]), bool(products[best] - unmoved > _MARGIN * spread)
+        # What white noise would give is the floor, for recordings that overlap at few lags.
+        floor = np.linalg.norm(own) * np.linalg.norm(others) / np.sqrt(own.size)
+        spread = max(np.median(np.abs(products)) / special.ndtri(0.75), floor)
+        return lags, products / (spread or np.inf)
+
+
+def _lag(lags: _Frames, evidence: _Values) -> tuple[int, bool]:
+    """Return the lag that fits, or else zero, and whether it fits clearly better than zero."""
+    # A design that repeats has many peaks, and the nearest is then the likeliest.
+    tall = evidence >= max(evidence.max() - _MARGIN, _PEAK)
+    peaks = tall & (evidence >= np.roll(evidence, 1)) & (evidence >= np.roll(evidence, -1))
+    if not peaks.any():
+        return 0, False
+    best = min(np.flatnonzero(peaks), key=lambda index: abs(lags[index]))
+    return int(lags[best]), bool(evidence[best] - evidence[lags == 0][0] > _MARGIN)
 
 
 def without_response(phase: PhaseSummary, regions: NDArray[Any], fits: list[Fit]) -> PhaseSummary:
@@ -296,12 +326,12 @@ def without_response(phase: PhaseSummary, regions: NDArray[Any], fits: list[Fit]
     )
 
 
-def _in_step(recording: Recording, lag: int) -> NDArray[np.int64]:
+def _in_step(recording: _Recording, lag: int) -> _Frames:
     return recording.frames + (_LONGEST_LAG - lag)
 
 
-def _covered(frames: NDArray[np.int64], has: NDArray[np.bool_]) -> NDArray[np.bool_]:
-    return np.isin(frames, np.flatnonzero(has))
+def _covered(frames: _Frames, has: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    return np.append(has, False)[frames.clip(-1, len(has))]
 
 
 def _sharpened(values: Any) -> _Values:
@@ -312,15 +342,14 @@ def _sharpened(values: Any) -> _Values:
 
 
 def _correlations(
-    recording: Recording, frames: NDArray[np.int64], others: _Values, has: NDArray[np.bool_]
+    recording: _Recording, frames: _Frames, others: _Values, has: NDArray[np.bool_]
 ) -> tuple[NDArray[np.float64], float]:
     """Return each region's correlation with the others' mean, and the error of their mean."""
     rows = _covered(frames, has)
     if rows.sum() < FEWEST_FRAMES:
         return np.full(len(recording.alive), np.nan), np.nan
-    own, theirs = recording.values[rows], others[frames[rows]]
-    own -= own.mean(axis=0)
-    theirs -= theirs.mean(axis=0)
+    own, theirs = recording.values[as_index(np.flatnonzero(rows))], others[as_index(frames[rows])]
+    own, theirs = own - own.mean(axis=0), theirs - theirs.mean(axis=0)
     lengths = np.sqrt(np.einsum("ti,ti->i", own, own) * np.einsum("ti,ti->i", theirs, theirs))
     known = lengths > 0
     own *= known / np.where(known, lengths, 1)
@@ -331,7 +360,7 @@ def _correlations(
 
 
 def _residuals(
-    own: _Values, frames: NDArray[np.int64], halves: list[Any], leading: NDArray[np.intp]
+    own: _Values, frames: _Frames, halves: list[Any], leading: NDArray[np.intp]
 ) -> _Values:
     """Subtract each half's mean, with the subject's gain and delay, and each region's gain.
 
