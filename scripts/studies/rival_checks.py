@@ -96,12 +96,13 @@ def _halves(run: RegionSeries) -> list[RegionSeries]:
 
 @cache
 def _short_pool() -> list[list[RegionSeries]]:
+    runs = {run.data.tobytes(): run for run in _people()["run"]}  # One is listed twice.
     return [
         [
             _run(_scored(half.data[:, ::2]), motion=half.motion, t_r=half.t_r)
             for half in _halves(run)
         ]
-        for run in _people()["run"]
+        for run in runs.values()
         if run.data.std(axis=0).all()
     ]
 

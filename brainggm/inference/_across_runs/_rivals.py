@@ -49,11 +49,10 @@ _NO_SPECTRUM: Any = {
 }
 # A group of this size has its own response taken out, and not the cohort's.
 _FEWEST_FOR_A_RESPONSE = 6
-# Haemodynamic delays differ by less than this many seconds, and one frame can be rounding. Where
-# delays vary more, a run must also stand out from the median one.
+# Haemodynamic delays differ by less than this many seconds, and one frame can be rounding. A
+# run is out of step if its lag exceeds the median one by that much.
 _LEAST_LAG = 3.0
 _LEAST_LAG_IN_FRAMES = 2
-_USUAL_LAGS = 4
 # A recording does not follow the others if it lies this far below their median correlation, both
 # as a share of it and in standard deviations.
 _LEAST_SHARE_OF_ISC = 0.25
@@ -354,7 +353,7 @@ def _alignment(phase: Any, timings: list[_Timing]) -> Iterator[_Alignment]:
     usual_error = np.median(np.nan_to_num([fit.error for fit in fits]))
     usual_lag = np.median([abs(fit.lag) for fit in fits])
     for (subject, run, t_r, fit), isc in zip(timings, means, strict=True):
-        least_lag = max(_LEAST_LAG / (t_r or 1), _LEAST_LAG_IN_FRAMES, _USUAL_LAGS * usual_lag)
+        least_lag = max(_LEAST_LAG / (t_r or 1), _LEAST_LAG_IN_FRAMES) + usual_lag
         shortfall = _LEAST_SHORTFALL * max(fit.error, usual_error)
         if fit.shifted and abs(fit.lag) >= least_lag:
             yield _Alignment(subject, phase, run, isc, False, fit.lag, fit.isc_at_lag)

@@ -190,8 +190,12 @@ def find_lock(read: Callable[[], Iterable[PhaseSummary]], regions: NDArray[Any])
     """Tell whether a phase is locked in time, and how, from the subjects that ``read`` yields."""
     locked, is_cut = {}, False
     for from_onset in False, True:
-        agreement = _Agreement(len(regions))
+        agreement, seen = _Agreement(len(regions)), set()
         for own in read():
+            # A run that is listed for two subjects would pass for a shared response.
+            if (mark := hash(own.tested.tobytes())) in seen:
+                continue
+            seen.add(mark)
             agreement.add(_recordings_of(own, regions, from_onset))
             is_cut |= bool(own.frames[0]) or len(np.unique(own.runs)) > len(own.n_frames)
         if agreement.is_locked():
