@@ -19,7 +19,7 @@ from brainggm._store._writer import Writer, announce
 from brainggm._utils._messages import Record, listing
 from brainggm._utils._threads import resolve_n_jobs, single_threaded_blas
 from brainggm.cohort._failures import OK, attempt, collect_warnings
-from brainggm.cohort._loading import load_whole
+from brainggm.cohort._loading import load_run
 from brainggm.cohort._output._tables import phase_files
 from brainggm.cohort._phases import PhaseLoader
 from brainggm.cohort._results import PhaseResult
@@ -71,7 +71,7 @@ def extract_item(item: Item) -> ItemOutput:
         source.check()
         raise InputError(f"{source.path} is not an image. Tables need no extraction.")
     settings = item.settings
-    series, _, _, history = load_whole(source, settings)
+    series, _, _, history = load_run(source, settings)
     cleaning = ["min_coverage", "detrend", "high_pass", "low_pass", "dummy_scans"]
     if source.confounds:
         cleaning += ["denoise", "global_signal", "fd_threshold", "std_dvars_threshold"]

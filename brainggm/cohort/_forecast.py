@@ -105,8 +105,9 @@ def foresee_cohort(
     """Take a run up to each of its tests, so that it meets every check that comes before them."""
     plan = make_plan(source, settings, participants)
     variables = None if level == "participant" else read_variables(source, plan)
-    subjects, warnings, of_subjects = _Subjects(plan), list(plan.warnings), []
-    rows, phases, failures = [], [], []
+    subjects, warnings, rows, phases = _Subjects(plan), list(plan.warnings), [], []
+    of_subjects: list[Record] = []
+    failures: list[Record] = []
     for subject in plan.runs:
         result, _ = subjects.rehearse(subject)
         rows += comparison_rows(result, plan.settings)

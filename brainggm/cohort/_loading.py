@@ -78,7 +78,7 @@ class Preparation(Recipe):
             self._check_t_r(timing.seconds, "The settings", "")
 
 
-def load_whole(
+def load_run(
     source: RunSource,
     preparation: Preparation,
     headers_only: bool = False,

@@ -13,7 +13,7 @@ from brainggm.cohort._failures import attempt, collect_warnings
 from brainggm.cohort._loading import (
     check_enough_frames,
     load_in_memory,
-    load_whole,
+    load_run,
     numbered_through,
 )
 from brainggm.cohort._regions import RegionChoice
@@ -121,7 +121,7 @@ class PhaseLoader:
         return found
 
     def _read(self, run: RunSource, compared_with: Sequence[Path] = ()) -> Run:
-        whole = load_whole(run, self.settings, self.headers_only, compared_with)
+        whole = load_run(run, self.settings, self.headers_only, compared_with)
         self._absent[run.path] = whole.history.absent_frames()
         return whole
 

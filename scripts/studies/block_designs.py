@@ -57,15 +57,18 @@ REGULAR = [(10 + 44 * k, 30.0, "ab"[k % 2]) for k in range(8)]
 # Blocks of several lengths, whose onsets fall between frames.
 _LENGTHS = [24.0, 30.0, 36.0, 20.0, 30.0, 40.0, 22.0, 28.0]
 IRREGULAR = [(9.3 + 14.7 * k + sum(_LENGTHS[:k]), _LENGTHS[k], "ab"[k % 2]) for k in range(8)]
+ALONE = [(40 + 70 * k, 24.0, "a") for k in range(5)]
 DESIGNS = {
     "joined": Design(trials(2, 2, 15, ["1", "1", "2"]), 190, ("a1+a2", "b1+b2")),
     "spaced": Design(trials(5, 1.5, 6, [""]), 190, event_gap=4),
-    "implicit-rest": Design([(40 + 70 * k, 24, "a") for k in range(5)], 190, ("rest", "a")),
+    "implicit-rest": Design(ALONE, 190, ("rest", "a")),
     "one-block": Design([(4, 20, "a"), (34, 20, "b")], 32, n_runs=6),
     "one-block-unequal": Design([(4, 20, "a"), (34, 50, "b")], 46, n_runs=6),
     "one-longer-block-unequal": Design([(4, 40, "a"), (54, 100, "b")], 80, n_runs=4),
     "evoked-regular": Design(REGULAR, 190),
     "evoked-irregular": Design(IRREGULAR, 190),
+    "evoked-spaced": Design(trials(5, 1.5, 6, [""]), 190, event_gap=4),
+    "evoked-implicit-rest": Design(ALONE, 190, ("rest", "a")),
     "evoked-regular-rest": Design(REGULAR, 190, rest=True),
 }
 
@@ -108,8 +111,8 @@ def version(study: Study, cell: str, subject: int, number: int) -> list[dict[str
     runs = [stretches[k] for k in rng.choice(len(stretches), design.n_runs, replace=False)]
     if not cell.startswith("evoked"):
         return [load(runs, design, regress_evoked=False)]
-    # In standard deviations of the run. Each condition drives the regions in its own way.
-    maps = study.rng(cell, 0, 2).normal(0, 2, (2, runs[0].shape[1]))
+    # In standard deviations of the run: strong enough to pass for a change if it is kept.
+    maps = study.rng(cell, 0, 2).normal(0, 6, (2, runs[0].shape[1]))
     runs = [run + run.std(axis=0) * response(design.events, len(run), maps, rng) for run in runs]
     return [load(runs, design, regress_evoked=on) for on in (False, True)]
 

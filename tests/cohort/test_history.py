@@ -4,6 +4,7 @@ import nibabel as nib
 import numpy as np
 import pandas as pd
 import pytest
+from cohort_helpers import run
 from numpy.testing import assert_allclose, assert_array_equal
 from pipeline_helpers import AFFINE, SPACE, func_folder, write_atlas, write_json, write_tsv
 from producer_helpers import cell
@@ -16,6 +17,7 @@ from brainggm.cohort import make_settings
 from brainggm.cohort._phases import PhaseLoader
 from brainggm.cohort._runs import find_runs
 from brainggm.exceptions import DataWarning, InputError
+from brainggm.io import read_history
 
 pytestmark = pytest.mark.filterwarnings("ignore::brainggm.exceptions.BrainGGMWarning")
 
@@ -117,7 +119,7 @@ def test_xcp_d_s_frames_are_those_that_were_acquired(tmp_path, kind, route, cens
 def test_xcp_d_s_quality_table_counts_its_dummy_scans(tmp_path, kind, ending, suffix):
     path = write_xcpd(tmp_path, kind, censored=True, n_dummy=4)
     write_quality(path, ending, suffix, dummy=4, censored=5)
-    with pytest.warns(DataWarning, match="allow for the 4 dummy scans") as caught:
+    with pytest.warns(DataWarning, match="first of the 4 dummy scans") as caught:
         a, _ = load(path)
     assert "events_caution" not in [warning.message.code for warning in caught]
     assert_holds(a, kept := np.setdiff1d(A, OUTLIERS))
@@ -136,6 +138,19 @@ def test_events_are_refused_where_xcp_d_s_outliers_are_lost(tmp_path, kind, evid
         write_quality(path, dummy=0, censored=5)
     with pytest.raises(InputError, match="events cannot be placed in it.*outliers"):
         load(path)
+
+
+def test_a_folder_s_tables_come_first_unless_the_variant_is_that_of_its_images(tmp_path):
+    table, image = (write_xcpd(tmp_path, kind, censored=True) for kind in ("table", "image"))
+    for variant, path in ((None, table), ("denoised", image)):
+        options = {"phase_by": "condition", "bids_dir": ".", "variant": variant}
+        found = find_runs(tmp_path / "xcp_d", make_settings(options, reference="a", target="b"))
+        assert [run.path for run in found["01"]["a"]] == [path]
+
+
+def test_dummy_scans_in_a_sidecar_of_one_s_own_are_announced(tmp_path):
+    with pytest.warns(DataWarning, match="first of the 3 dummy scans that its sidecar counts"):
+        assert_holds(load(write_run(tmp_path, "run", ACQUIRED[3:], DummyScans=3))[0], A)
 
 
 def test_cosines_among_xcp_d_s_regressors_are_its_high_pass(tmp_path):
@@ -172,9 +187,9 @@ def test_the_entities_of_a_run_match_in_any_order(tmp_path, kind):
     setting = {"ConfoundsRemoval": ["rot_[xyz]"]}
     path = write_halfpipe(tmp_path, kind, run=f"{RUN}_run-1_dir-AP", Setting=setting)
     folder = func_folder(tmp_path / "fmriprep", RUN)
-    for run, scale in (("dir-AP_run-01", 1), ("dir-PA_run-01", 2), ("run-1", 3)):
+    for name, scale in (("dir-AP_run-01", 1), ("dir-PA_run-01", 2), ("run-1", 3)):
         confounds = {"framewise_displacement": scale * MOTION, "rot_x": MOTION, "rot_y": MOTION}
-        write_tsv(folder / f"{RUN}_{run}_desc-confounds_timeseries.tsv", confounds)
+        write_tsv(folder / f"{RUN}_{name}_desc-confounds_timeseries.tsv", confounds)
     a, _ = load(path)
     assert_allclose(a.motion, MOTION[A])
     assert a.n_regressors == pytest.approx(2 * len(A) / 110)
@@ -234,6 +249,14 @@ def test_an_extracted_table_remembers_the_frames_that_its_image_lacked(tmp_path)
         assert_holds(load(table)[0], np.setdiff1d(A, OUTLIERS))
     with pytest.raises(InputError, match="lacks frames that were scrubbed"):
         load(extracted(write_cpac(tmp_path, "image", method="Kill"), "third"))
+
+
+def test_so_do_the_tables_that_a_cohort_extracts(tmp_path):
+    source = manifest(path=write_halfpipe(tmp_path, "image"), start=[0, 60], stop=[60, 110])
+    options = {"atlas": "atlas.nii", "published": False, "difference": False, "n_jobs": 1}
+    run(source, "out", reference="a", target="b", **options)
+    table = next(tmp_path.glob("out/sub-01/*-a_*timeseries.tsv"))
+    assert read_history(table).n_leading == 10
 
 
 def write_conn(name, **variables):

@@ -19,7 +19,7 @@ from image_helpers import (
 )
 from numpy.testing import assert_allclose, assert_array_equal
 
-from brainggm.cohort._loading import Preparation, load_whole
+from brainggm.cohort._loading import Preparation, load_run
 from brainggm.exceptions import DataWarning, InputError, MissingFileError
 from brainggm.io._studies._sources import RunSource, kind_of
 from brainggm.series import RegionSeries
@@ -34,7 +34,7 @@ SIGNALS = np.random.default_rng(5).normal(100, 5, (120, 8))
 
 def load(path, preparation=None, **fields):
     source = RunSource(subject="01", phase="movie", path=path, kind=kind_of(path), **fields)
-    return load_whole(source, preparation or Preparation(atlas=atlas_image())).series
+    return load_run(source, preparation or Preparation(atlas=atlas_image())).series
 
 
 def write_run(folder, kind, signals=SIGNALS):

@@ -148,8 +148,9 @@ class History:
         elif self.n_leading and self.leading_from:
             warn(
                 "dummy_scans_allowed_for",
-                f"Onsets allow for the {self.n_leading} dummy scans that {self.leading_from} "
-                f"counts, so {option('event_delay')} must be the haemodynamic delay alone.",
+                f"{name}: onsets are counted from the first of the {self.n_leading} dummy scans "
+                f"that {self.leading_from} counts, so {option('event_delay')} must be the "
+                "haemodynamic delay alone.",
             )
         return -(self.n_leading or 0)
 

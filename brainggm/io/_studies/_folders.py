@@ -134,7 +134,8 @@ def find_runs(
     folder: Path, phases: Sequence[str] | None, selection: InputSelection, surface: bool
 ) -> Cohort:
     """Return the runs of every subject in a derivatives folder."""
-    everything, choices = _candidates(folder, surface), selection._by_entity()
+    choices = selection._by_entity()
+    everything = _candidates(folder, surface, choices.get("desc"))
     if entity := _PHASE_ENTITIES.get(selection.phase_by):
         conditions, by_phase = None, _split(everything, phases, entity, choices, folder)
     else:
@@ -211,13 +212,12 @@ def _files(folder: Path, depth: int = 4) -> Iterator[Path]:
             yield from _files(Path(entry.path), depth - 1)
 
 
-def _candidates(folder: Path, surface: bool) -> list[Candidate]:
+def _candidates(folder: Path, surface: bool, variant: str | None) -> list[Candidate]:
     files = sorted(_files(folder))
     found = list(filter(None, map(_recognised, files)))
     if not found:
         raise InputError(f"{folder} holds no runs. {_advice(folder, files)}")
-    denoised = {r for r in found if r.pipeline.images and r.pipeline.images.fullmatch(r.path.name)}
-    found = [run for run in found if run not in denoised] or found
+    found = _tables_first(found, variant)
     if not (images := [run for run in found if kind_of(run.path) == "nifti"]):
         return found
     # Beside images, a table that names no atlas holds something else, such as ICA components.
@@ -230,6 +230,15 @@ def _candidates(folder: Path, surface: bool) -> list[Candidate]:
         if surface
         else f"{folder} holds only CIFTI runs. Give a .dlabel.nii atlas with {option('atlas')}."
     )
+
+
+def _tables_first(runs: list[Candidate], variant: str | None) -> list[Candidate]:
+    """Take a pipeline's denoised images only if it has no tables, or the variant is theirs."""
+    images = {r for r in runs if r.pipeline.images and r.pipeline.images.fullmatch(r.path.name)}
+    others = [run for run in runs if run not in images]
+    if others and variant not in {*labels_of(images, "desc")} - {*labels_of(others, "desc")}:
+        return others
+    return [run for run in runs if run in images]
 
 
 def _recognised(path: Path) -> Candidate | None:

@@ -10,6 +10,11 @@ from brainggm.io._formats._table_file import TableFile
 from brainggm.series import RegionSeries
 
 
+def _as_stated(file: TableFile) -> History:
+    # A lab may mean by DummyScans those that the scanner discarded, so their use is announced.
+    return from_sidecar(file.sidecar, leading_from="its sidecar")
+
+
 @dataclass(frozen=True)
 class Producer:
     """How to tell one program's files, and how they differ from any other table."""
@@ -19,4 +24,4 @@ class Producer:
     #: The files besides its own sidecars that affect the reading.
     companions: Callable[[TableFile], list[Path]] = lambda _: []
     #: What was done to the run, which may be a table or an image.
-    history: Callable[[TableFile], History] = lambda file: from_sidecar(file.sidecar)
+    history: Callable[[TableFile], History] = _as_stated
