@@ -67,12 +67,22 @@ def test_joined_trial_types_form_blocks_together(row_per_type):
     assert frames_of(phases) == [[(2, 17)], [(17, 32)]]
 
 
-def test_a_gap_bridges_pauses_but_never_another_condition():
+def test_a_gap_bridges_pauses_but_never_another_block():
     rows = [(10 + 5 * k, 1.5, "ab"[k // 6 % 2]) for k in range(18)]
     with pytest.raises(InputError, match="bridge the pauses within them with event_gap"):
         blocks(rows)
     for gap in (3.5, 100):
         assert blocks(rows, event_gap=gap) == [[(5, 18), (35, 48)], [(20, 33)]]
+
+
+def test_a_gap_bridges_the_responses_and_fixations_that_are_logged_between_trials():
+    rows = [(10 + 5 * k, 1.5, "ab"[k // 6 % 2]) for k in range(18)]
+    others = [(1, 0.8, "response"), (2, 3, "fixation")]
+    logged = rows + [(at + later, long, name) for at, *_ in rows for later, long, name in others]
+    with pytest.warns(DataWarning, match="blocks of a take in events of response, fixation"):
+        assert blocks(logged, event_gap=4) == [[(5, 18), (35, 48)], [(20, 33)]]
+    with pytest.raises(InputError, match="Phases that are compared must not overlap"):
+        blocks([(10 + 3 * k, 1.5, "ab"[k % 2]) for k in range(40)], event_gap=5)
 
 
 @pytest.mark.parametrize("options", [{"event_gap": -1}, {"event_gap": "4"}, {"regress_evoked": 1}])

@@ -19,6 +19,9 @@ from brainggm.io._studies._records import as_number, letters_of, refuse_thousand
 # A phase of one of these names is the time outside all events, unless they log it.
 REST = ("rest", "baseline")
 
+# In seconds. Other events in a longer pause are a block of their own, not a cue or a response.
+_LONGEST_INTERRUPTION = 10
+
 # An onset and an end, in seconds.
 Span: TypeAlias = tuple[float, float]
 _Row: TypeAlias = tuple[int, str, str]
@@ -76,6 +79,12 @@ class Events:
             if late == len(blocks):
                 raise InputError(message)
             warn("events_doubt", message)
+        if gap is not None and (within := self._within(blocks, parts)):
+            warn(
+                "events_bridged",
+                f"{self.path}: the blocks of {'+'.join(parts)} take in events of "
+                f"{listing(within)}. If those do not belong to them, lower {option('event_gap')}.",
+            )
         if any(is_rest(part) and part not in self.conditions for part in parts):
             blocks += self._pauses(t_r if gap is None else gap)
         end = n_frames * t_r
@@ -92,7 +101,10 @@ class Events:
         return stretches
 
     def blocks(self, parts: Collection[str], t_r: float, gap: float | None) -> list[Span]:
-        """Merge trials that follow within ``gap``, by default a TR, with nothing else between."""
+        """Merge trials that follow within ``gap``, by default a TR, with nothing else between.
+
+        A ``gap`` that is given also bridges the other events in a brief pause.
+        """
         others = sorted(
             (onset, end)
             for name, spans in self.spans.items()
@@ -106,11 +118,24 @@ class Events:
             near = others[bisect_right(starts, max(end - t_r, onset)) : bisect_left(starts, end)]
             end = next((start for start, stop in near if stop > end), end)
             last = blocks[-1][1] if blocks else -inf
-            close = round(onset - last, 6) <= (t_r if gap is None else gap)
-            if close and bisect_left(starts, onset) <= bisect_left(starts, last):
+            longest = t_r if gap is None else gap
+            if bisect_left(starts, onset) > bisect_left(starts, last):
+                longest = -inf if gap is None else min(gap, _LONGEST_INTERRUPTION)
+            if round(onset - last, 6) <= longest:
                 onset, end = blocks.pop()[0], max(end, last)
             blocks.append((onset, end))
         return blocks
+
+    def _within(self, blocks: list[Span], parts: Collection[str]) -> list[str]:
+        """List the other conditions that have an event of some length wholly inside a block."""
+        onsets = [onset for onset, _ in blocks]
+        ends = [-inf, *(end for _, end in blocks)]
+        return [
+            name
+            for name, spans in self.spans.items()
+            if name not in parts
+            and any(onset < end <= ends[bisect_left(onsets, onset)] for onset, end in spans)
+        ]
 
     def _pauses(self, gap: float) -> list[Span]:
         """Return the times before, between and after all events, but for pauses within a block."""
