@@ -1,6 +1,8 @@
 import json
 
+import nibabel
 import pandas as pd
+import pytest
 from cohort_helpers import read_tsv
 
 from brainggm import load_cohort
@@ -45,3 +47,59 @@ def test_a_short_study_gets_a_useful_first_screen(real_data, tmp_path, capsys):
     assert len(printed.splitlines()) <= 48  # Standard error has two more.
     assert " ".join(printed.split()).count("more frames than regions") == 1
     assert result.change["mild"].pvalue <= 0.01 and len(result.lost) == 3
+
+
+def test_one_phase_finds_the_site_and_sex_of_real_subjects(real_data, tmp_path, capsys):
+    manifest = real_data / "motion" / "manifest.tsv"
+    command = ["cohort", str(manifest), str(tmp_path), "--phase", "rest"]
+    assert main([*command, "--groups", "site"]) == 0
+    site = load_cohort(tmp_path).association["rest"]
+    assert site.pvalue <= 0.001 and "motion" in site.checks["check"].tolist()
+    assert (tmp_path / "report.html").exists()
+    known = read_tsv(manifest).dropna(subset="sex")["subject"]
+    assert main([*command, "--groups", "sex", "--no-report", "--participant-label", *known]) == 0
+    assert f"results of {len(known)} of {len(known)} subjects" in capsys.readouterr().err
+    assert load_cohort(tmp_path).association["rest"].pvalue <= 0.02
+
+
+def test_a_contrast_gives_the_trend_over_depths_of_sedation(real_data, tmp_path):
+    manifest = real_data / "propofol" / "manifest.tsv"
+    # Over three equal steps, the middle one has no weight in the trend. It has in the bend.
+    contrasts = ["--contrast", "deep - awake", "--contrast", "mild - (awake + deep) / 2"]
+    flags = [*contrasts, "--atlas", "shen268", "--no-report"]
+    assert main(["cohort", str(manifest), str(tmp_path), *flags]) == 1
+    trend, bend = (answer.result for answer in load_cohort(tmp_path).answers)
+    assert trend.reject and trend.level == 0.025
+    assert trend.n_subjects + len(trend.left_out) == bend.n_subjects + len(bend.left_out)
+    regions = read_tsv(tmp_path / "group_contrast-deepMinusawake_desc-change_regions.tsv")
+    assert regions["name"].str.contains("BA").any() and regions["network"].nunique() == 8
+
+
+def test_schaefer_names_and_maps_the_tables_of_song(real_data, tmp_path):
+    manifest = real_data / "song" / "manifest.tsv"
+    flags = ["--contrast", "attention - movie", "--atlas", "schaefer_200", "--no-report"]
+    assert main(["cohort", str(manifest), str(tmp_path), *flags]) == 0
+    stem = f"{tmp_path}/group_contrast-attentionMinusmovie_desc-change"
+    regions = read_tsv(f"{stem}_regions.tsv")
+    assert regions["name"].str.contains("[LR]H_").all() and regions["network"].nunique() == 7
+    assert nibabel.load(f"{stem}_size.nii.gz").get_fdata().max() == pytest.approx(
+        regions["size"].max()
+    )
+
+
+@pytest.mark.parametrize(
+    ("case", "flags"),
+    [
+        ("change_with_score", "--reference pre --target post --predictor score"),
+        ("one_condition_groups", "--phase rest --groups group"),
+    ],
+)
+def test_the_effect_of_each_sample_design_is_placed(real_data, tmp_path, capsys, case, flags):
+    manifest = real_data.parent / "cases" / case / "manifest.tsv"
+    if not manifest.exists():
+        pytest.skip("the sample designs do not lie beside the real data")
+    assert main(["cohort", str(manifest), str(tmp_path), *flags.split(), "-j", "1"]) == 0
+    ((_, _, found, _),) = load_cohort(tmp_path).main_answers.values()
+    named = found.correlations.query("pvalue <= 0.05")[["region_i", "region_j"]]
+    assert named.to_numpy().tolist() == [["r1", "r2"]]
+    assert "between r1 and r2" in " ".join(capsys.readouterr().out.split())

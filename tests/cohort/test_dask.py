@@ -83,3 +83,11 @@ def test_an_address_where_nothing_listens_is_a_plain_error(tmp_path, capsys):
         address = f"tcp://127.0.0.1:{reserved.getsockname()[1]}"
         assert main(["cohort", str(manifest), str(tmp_path / "out"), "--scheduler", address]) == 2
     assert f"Cannot use the Dask scheduler at {address}" in capsys.readouterr().err
+
+
+def test_workers_add_a_phase_to_what_is_stored(cluster, tmp_path):
+    source = make_source(phases="abc")
+    run(source, tmp_path, reference="a", target="b")
+    on_workers = run(source, tmp_path, contrast="b + c - 2 * a", scheduler=cluster)
+    assert_same(on_workers, run(source, contrast="b + c - 2 * a"))
+    assert len(list(tmp_path.glob("sub-*/*_task-b_desc-graph_edges.tsv"))) == 3

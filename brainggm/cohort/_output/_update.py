@@ -122,8 +122,8 @@ class FolderUpdate:
         earlier = standing or cohort.outdated.read() or {}
         lost = _lost_subjects(earlier, stored, content["Failed"])
         unchosen = () if subset_is_meant else self.plan.folders.keys() - self.plan.runs.keys()
-        dropped = _questions(earlier.get("Settings")) - _questions(content["Settings"])
-        if standing and lost and lost <= {*self.held, *unchosen}:
+        answered, asked = _questions(earlier.get("Settings")), _questions(content["Settings"])
+        if standing and lost and lost <= {*self.held, *unchosen} and asked <= answered:
             self._say_table_stays(sorted(lost))
             return False
 
@@ -142,7 +142,7 @@ class FolderUpdate:
         content = {**content, "SubjectArchives": archives}
         # A change test that was due and gave no table has failed.
         due = {name for name in cohort.usual_names if name.endswith("_subjects.tsv")}
-        poorer = bool(lost or dropped or due.intersection(earlier.get("Files", ())) - files.keys())
+        poorer = bool(lost or answered - asked or due.intersection(earlier.get("Files", ())) - files.keys())
         version = cohort.other_version()
         describe_dataset(self.writer)
         self.writer.write(
