@@ -10,7 +10,6 @@ from ._across_runs._change_test import (
 from ._across_runs._comparison import (
     Comparison as Comparison,
     Testing as Testing,
-    compare_phases as compare_phases,
 )
 from ._across_runs._group_test import GroupResult as GroupResult, group_test as group_test
 from ._across_runs._phase_summary import (
@@ -18,7 +17,7 @@ from ._across_runs._phase_summary import (
     summarize_phase as summarize_phase,
 )
 from ._across_runs._phase_weights import PhaseWeights as PhaseWeights
-from ._across_runs._variables import Variables as Variables, check_variables as check_variables
+from ._across_runs._variables import Variables as Variables
 from ._common._graph_results import (
     ContainmentResult as ContainmentResult,
     GraphSelection as GraphSelection,

@@ -200,7 +200,8 @@ def test_a_study_of_one_phase_is_told_its_flag(tmp_path, capsys):
 
 
 def test_other_questions_reuse_the_subjects_and_give_what_a_new_run_gives(calls, tmp_path):
-    source = SOURCE | {"03": {phase: SOURCE["03"][phase] for phase in "ab"}}
+    source = {subject: SOURCE[subject] for subject in IDS[:6]}
+    source["03"] = {phase: SOURCE["03"][phase] for phase in "ab"}
     run(source, tmp_path, reference="a", target=["b", "c"], control=False, studentized=False)
     before = written_at(tmp_path)
     for question in (
@@ -265,12 +266,13 @@ def test_extracted_series_stay_when_other_phases_are_added(tmp_path):
 
 
 def test_participant_jobs_serve_any_question_about_their_phases(tmp_path):
-    for half in (IDS[:6], IDS[6:]):
-        run(SOURCE, tmp_path, contrast="b + c - 2 * a", level="participant", participants=half)
+    source = {subject: SOURCE[subject] for subject in IDS[:6]}
+    for half in (IDS[:3], IDS[3:6]):
+        run(source, tmp_path, contrast="b + c - 2 * a", level="participant", participants=half)
     question = {"phase": "c", "predictor": "score", **WITH_PEOPLE}
-    assert_same(run(SOURCE, tmp_path, level="group", **question), run(SOURCE, **question))
+    assert_same(run(source, tmp_path, level="group", **question), run(source, **question))
     with pytest.raises(InputError, match=r"analysed without d\. Run the participant level"):
-        run(SOURCE, tmp_path, contrast="d - a", level="group")
+        run(source, tmp_path, contrast="d - a", level="group")
 
 
 def test_the_tables_of_another_question_are_set_aside(tmp_path):

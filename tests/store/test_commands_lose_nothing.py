@@ -64,7 +64,8 @@ def test_extracted_series_can_be_the_inputs_of_their_own_folder(here):
         assert cohort("--alpha", alpha, source="tables.csv") == 0
         assert len(series) == 6 and series.items() <= contents(here).items()
     assert cohort(*from_images, "--detrend", source="images.csv") == 0
-    assert not set_aside(here / "out")
+    # The tables that had rest are kept, as the answer to another question.
+    assert not [name for name in set_aside(here / "out") if name.startswith("sub-")]
 
 
 @pytest.mark.parametrize(
@@ -262,7 +263,7 @@ def test_a_change_test_that_fails_sets_the_finished_one_aside(out, monkeypatch):
 
     name = "group_task-recall_desc-change_edges.tsv"
     finished = (out / name).read_bytes()
-    monkeypatch.setattr("brainggm.inference.compare_phases", exhausted, raising=False)
+    monkeypatch.setattr("brainggm.inference.Comparison", exhausted)
     cohort("group")
     assert not (out / name).exists() and set_aside(out)[name] == finished
 

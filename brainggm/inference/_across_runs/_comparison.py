@@ -4,7 +4,6 @@ Every question is three choices: the weights on a subject's phases, the column t
 across subjects, and the unit of the answer, which here is each in turn.
 """
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -259,18 +258,3 @@ class Comparison:
 
 def _rows(values: NDArray[Any], model: Model) -> NDArray[Any]:
     return values if len(model.rows) == len(values) else values[model.rows]
-
-
-def compare_phases(
-    summaries: Summaries,
-    *,
-    reference: str,
-    target: str,
-    kind: str = "auto",
-    groups: Mapping[Any, Any] | None = None,
-    covariates: Any = None,
-    **testing: Any,
-) -> ChangeResult:
-    """Ask one question of two phases."""
-    comparison = Comparison(summaries, PhaseWeights.between(reference, target), kind)
-    return comparison.test(Variables(groups=groups, covariates=covariates), Testing(**testing))

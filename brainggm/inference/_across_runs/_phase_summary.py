@@ -107,7 +107,7 @@ class _Moments(NamedTuple):
 
 
 def summarize_phase(phase: SeriesLike, name: str) -> PhaseSummary:
-    """Reduce a phase to what :func:`compare_phases` needs, whatever it will be compared with."""
+    """Reduce a phase to what a ``Comparison`` needs, whatever it will be compared with."""
     series = drop_dead_frames(as_series(phase, name))
     check_finite(series, allow_unusable=True)
     recordings = _long_enough(series)

@@ -122,14 +122,6 @@ class Variables:
         return Model(design, rows, covariates=covariates, origins={} if what else origins, **names)
 
 
-def check_variables(
-    subjects: Sequence[Any], groups: BySubject, covariates: Covariates, **others: Any
-) -> None:
-    """Refuse variables that the tests would refuse for these subjects."""
-    if variables := Variables(groups=groups, covariates=covariates, **others):
-        variables.models(subjects)
-
-
 def information_left(design: Design) -> float:
     """Return the share of the information on the effect that the covariates leave."""
     unadjusted = design.tested - design.tested.mean() if design.permuted else design.tested

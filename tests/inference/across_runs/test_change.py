@@ -10,12 +10,19 @@ from change_helpers import cohort, run, smooth
 from scipy import stats
 from statsmodels.stats.multitest import multipletests
 
-from brainggm import RegionSeries, change_test
+from brainggm import RegionSeries, change_test, inference
 from brainggm._store._archive import archive_bytes, read_archive
 from brainggm._utils._messages import Record
 from brainggm.exceptions import CalibrationWarning, DataWarning, InputError
-from brainggm.inference import ChangeResult, PhaseSummary, compare_phases, summarize_phase
+from brainggm.inference import ChangeResult, PhaseSummary, summarize_phase
 from brainggm.inference._across_runs import _change_test
+
+
+def from_summaries(summaries, kind="auto", groups=None, covariates=None, **testing):
+    weights = inference.PhaseWeights.between("movie", "recall")
+    variables = inference.Variables(groups=groups, covariates=covariates)
+    comparison = inference.Comparison(summaries, weights, kind)
+    return comparison.test(variables, inference.Testing(**testing))
 
 
 def literal_vectors(runs):
@@ -296,9 +303,7 @@ def test_a_result_is_judged_and_worded_at_its_share_of_alpha():
         s: {p: summarize_phase(x, p) for p, x in given.items()}
         for s, given in cohort(14, 6, change=1).items()
     }
-    alone, shared = (
-        compare_phases(summaries, reference="movie", target="recall", family_size=n) for n in (1, 2)
-    )
+    alone, shared = (from_summaries(summaries, family_size=n) for n in (1, 2))
     assert alone.reject and "Yes" in alone.summary()
     assert shared.level == 0.025 and not shared.reject and "cannot say" in shared.summary()
 
@@ -350,7 +355,7 @@ def test_stored_summaries_give_the_same_result_which_can_be_stored_too():
     }
     stored = read_archive(archive_bytes(summaries), [PhaseSummary])
     options = {"networks": dict(enumerate("aaabbb")), "rng": 0}
-    result = compare_phases(stored, reference="movie", target="recall", **options)
+    result = from_summaries(stored, **options)
     result, expected = (
         read_archive(archive_bytes(result), [ChangeResult, Record]),
         change_test(data, **options),

@@ -10,7 +10,7 @@ from statsmodels.stats.multitest import multipletests
 
 from brainggm import change_test
 from brainggm.exceptions import CalibrationWarning, InputError
-from brainggm.inference import check_variables
+from brainggm.inference import Variables
 from brainggm.inference._across_runs._design import Design
 from brainggm.inference._across_runs._shared_change import shared_change
 
@@ -233,7 +233,7 @@ def table(**columns):
 )
 def test_bad_groups_and_covariates_are_named(groups, covariates, message):
     with pytest.raises(InputError, match=message):
-        check_variables(SUBJECTS, groups, covariates)
+        Variables(groups=groups, covariates=covariates).models(SUBJECTS)
 
 
 def test_covariates_may_come_in_any_usual_form():
@@ -296,4 +296,4 @@ def test_a_category_can_be_the_origin():
 def test_thousands_of_categories_are_refused():
     names = pd.DataFrame({"name": [f"n{k}" for k in range(5000)]})
     with pytest.raises(InputError, match="5,000 categories, and the limit is 200"):
-        check_variables(range(5000), None, names)
+        Variables(covariates=names).models(range(5000))
