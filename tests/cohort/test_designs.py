@@ -289,13 +289,16 @@ def test_the_tables_of_another_question_are_set_aside(tmp_path):
     assert tests_in("brainggm-set-aside/*/") == first
 
 
-def test_two_identical_runs_cost_only_their_subject(tmp_path):
-    source = SOURCE | {"05": SOURCE["05"] | {"a": [SOURCE["05"]["a"]] * 2}}
+def test_two_files_of_the_same_content_cost_only_their_subject(tmp_path):
+    files = [tmp_path / f"{name}.npy" for name in ("first", "second")]
+    for file in files:
+        np.save(file, SOURCE["05"]["a"])
+    source = {s: SOURCE[s] for s in IDS[:8]} | {"05": SOURCE["05"] | {"a": files}}
     with pytest.warns(brainggm.exceptions.BrainGGMWarning) as caught:
-        result = brainggm.run_cohort(source, contrast="b - a")
+        result = brainggm.run_cohort(source, **TWO, published=False, difference=False)
     assert any("05 (two identical runs" in str(warning.message) for warning in caught)
-    found = result.change["b - a"]
-    assert found.reject and found.n_subjects == 11 and list(found.left_out) == ["05"]
+    found = result.change["b"]
+    assert found.reject and found.n_subjects == 7 and list(found.left_out) == ["05"]
 
 
 @pytest.mark.parametrize("regions", [None, LABELS, NAMES], ids=["positions", "labels", "names"])

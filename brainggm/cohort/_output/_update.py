@@ -142,7 +142,8 @@ class FolderUpdate:
         content = {**content, "SubjectArchives": archives}
         # A change test that was due and gave no table has failed.
         due = {name for name in cohort.usual_names if name.endswith("_subjects.tsv")}
-        poorer = bool(lost or answered - asked or due.intersection(earlier.get("Files", ())) - files.keys())
+        failed = due.intersection(earlier.get("Files", ())) - files.keys()
+        poorer = bool(lost or failed or answered - asked)
         version = cohort.other_version()
         describe_dataset(self.writer)
         self.writer.write(
