@@ -1,55 +1,74 @@
-"""Print what memory_test finds in the real data sets under BRAINGGM_DATA, as a Markdown table."""
+"""Print what memory_test finds in the real data sets under BRAINGGM_DATA, as a Markdown table.
 
-import os
+Each subject's runs are pooled, and the test is told nothing but the TR.
+"""
+
 import warnings
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from pathlib import Path
+from functools import partial
+from typing import Any
 
 import numpy as np
 
-from brainggm import RegionSeries, extract_timeseries, hurst, memory_test, read_timeseries
+import change_data
+from brainggm import hurst, memory_test
 from brainggm.diagnostics import pool_memory
 from brainggm.exceptions import DataWarning
+from brainggm.series import as_series
+from harness import Study, markdown, working_on
+from memory_accuracy import CLEANINGS
 
-Subjects = list[list[RegionSeries]]
-
-# The movie was scanned in two runs, which its files join.
-_SHERLOCK_FIRST_RUN = 946
-
-
-def data_sets(root: Path) -> Iterator[tuple[str, float, Subjects]]:
-    """Yield each set's name and TR, and every subject's runs."""
-    for name, pattern in (("SONG, sitcom", "sitcomep?.mat"), ("SONG, rest", "rest?.mat")):
-        folders = sorted(root.glob("song/sub-*"))
-        yield name, 1, [[*map(read_timeseries, sorted(f.glob(pattern)))] for f in folders]
-    firsts = sorted(root.glob("forrest/*_run-1.npy"))
-    paths = [sorted(path.parent.glob(path.name.replace("run-1", "run-?"))) for path in firsts]
-    yield "studyforrest, movie", 2, [[*map(read_timeseries, runs)] for runs in paths]
-    movies = [
-        extract_timeseries(path, min_coverage=0.04).drop_unusable()
-        for path in sorted(root.glob("sherlock_pmc/*_task-movie_bold.nii.gz"))
-    ]
-    halves = [[movie[:_SHERLOCK_FIRST_RUN], movie[_SHERLOCK_FIRST_RUN:]] for movie in movies]
-    yield "Sherlock excerpt, movie", 1.5, halves
-    awake = sorted(root.glob("propofol/*_awake.npy"))
-    yield (
-        "Propofol, awake",
-        2,
-        [[read_timeseries(path, orientation="regions-by-time")] for path in awake],
-    )
+Subjects = list[list[Any]]
 
 
-def format_row(name: str, t_r: float, subjects: Subjects) -> str:
+def phase(cohort: Callable[[], change_data.Cohort], name: str) -> Subjects:
+    """Return the runs of everyone who has this phase."""
+    return [phases[name] for phases in cohort().values() if name in phases]
+
+
+def joined_sherlock() -> Subjects:
+    """Take the movie as one run, as its files and the paper do."""
+    movies = phase(change_data.sherlock, "movie")
+    return [[np.vstack([run.drop_unusable().data for run in runs])] for runs in movies]
+
+
+def cleaned_forrest(cleaning: str) -> Subjects:
+    """Filter real runs whose answer without the filter is known."""
+    clean, rng = CLEANINGS[cleaning], np.random.default_rng(0)
+    return [[clean(run, 2, rng).series for run in runs] for runs in change_data.forrest()]
+
+
+# Each set's TR, and its subjects' runs.
+DATA: dict[str, tuple[float, Callable[[], Subjects]]] = {
+    "studyforrest": (2, change_data.forrest),
+    "studyforrest, cosines": (2, partial(cleaned_forrest, "Cosines")),
+    "studyforrest, FSL 100 s": (2, partial(cleaned_forrest, "FSL 100 s")),
+    "SONG, sitcom": (1, partial(phase, change_data.song, "movie")),
+    "SONG, rest": (1, partial(phase, change_data.song, "rest")),
+    "Sherlock, two runs": (1.5, partial(phase, change_data.sherlock, "movie")),
+    "Sherlock, joined": (1.5, joined_sherlock),
+    "Propofol, awake": (2, partial(phase, change_data.propofol, "awake")),
+    "Rest, band-passed": (2.5, lambda: [[run] for run in change_data.resting()["run"]]),
+}
+
+
+def findings(name: str) -> dict[str, str]:
     """Test every subject and the cohort."""
-    subjects = [[replace(run, t_r=t_r) for run in runs] for runs in subjects]
+    t_r, load = DATA[name]
+    subjects = [[replace(as_series(run), t_r=t_r) for run in runs] for runs in load()]
     results = [memory_test(runs) for runs in subjects]
-    verdicts = Counter(result.verdict for result in results)
-    counts = " / ".join(str(verdicts[key]) for key in ("shown", "not shown", "cannot tell"))
-    dfa = np.median([np.nanmedian(hurst(runs).estimate) for runs in subjects])
-    spread = repeat_spread(subjects)
-    return f"| {name} | {counts} | {dfa:.2f} | {spread:.2f} | {pool_memory(results).conclusion} |"
+    verdicts, pooled = Counter(result.verdict for result in results), pool_memory(results)
+    counts = (verdicts[key] for key in ("shown", "not shown", "cannot tell"))
+    return {
+        "Data": name,
+        "Shown, not shown, cannot tell": ", ".join(map(str, counts)),
+        "DFA": f"{np.median([np.nanmedian(hurst(runs).estimate) for runs in subjects]):.2f}",
+        "Repeats": f"{repeat_spread(subjects):.2f}",
+        "High-pass (Hz)": f"{pooled.high_pass or np.nan:.2g}",
+        "Cohort": pooled.conclusion,
+    }
 
 
 def repeat_spread(subjects: Subjects) -> float:
@@ -59,16 +78,13 @@ def repeat_spread(subjects: Subjects) -> float:
     return float(np.sqrt(np.nanmean(np.square(scores)))) if scores else np.nan
 
 
-def main() -> None:
+def main(argv: Sequence[str] | None = None) -> None:
     """Print a row for each data set that is there."""
-    if not (root := os.environ.get("BRAINGGM_DATA")):
-        raise SystemExit("Set BRAINGGM_DATA to the folder of real data.")
-    print("| Data | Shown / not shown / cannot tell | DFA | Repeats | Cohort |")
-    print("|---" * 5 + "|")
-    with warnings.catch_warnings(action="ignore", category=DataWarning):
-        for name, t_r, subjects in data_sets(Path(root)):
-            if subjects:
-                print(format_row(name, t_r, subjects), flush=True)
+    study, rows = Study("memory_findings", __doc__).parse(argv), []
+    for name in study.choose(DATA):
+        with working_on(name), warnings.catch_warnings(action="ignore", category=DataWarning):
+            rows.append(study.once(name, partial(findings, name)))
+    print(markdown(rows))
 
 
 if __name__ == "__main__":
