@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from brainggm.diagnostics._filtering import (
     Clues,
@@ -90,14 +91,13 @@ def run_spectrum(run: Run, series: RegionSeries) -> RunSpectrum:
     """Find a run's filters, beside those that its series records, and keep what they left."""
     values, gap_gain = fill_gaps(run)
     taper, clues = _first_look(values, run, series)
-    high_pass, guess, low_pass = clues.recorded, clues.guess, clues.low_pass
-    frequencies = taper.frequencies
+    frequencies, overlap = taper.frequencies, taper.overlap / run.kept.mean()
     rows = taper.transform(values) / np.sqrt(gap_gain)[:, None]
-    overlap = taper.overlap / run.kept.mean()
-
-    ceiling, t_r = low_pass or 0.5, series.t_r or ASSUMED_T_R
+    ceiling, t_r = clues.low_pass or 0.5, series.t_r or ASSUMED_T_R
     top = min(_TOP_HERTZ * t_r, _TOP_PER_FRAME, _TOP_SHARE_OF_LOW_PASS * ceiling)
-    reach = max(top, min(2 * guess, 0.8 * ceiling), frequencies[_FEWEST_FITTED_ROWS - 1])
+
+    # The high-pass filter is fitted to the slow rows: the band, and the stop band below it.
+    reach = max(top, min(2 * clues.guess, 0.8 * ceiling), frequencies[_FEWEST_FITTED_ROWS - 1])
     slow = frequencies[frequencies <= reach]
     training = rows[len(slow) + _MIXED_ROWS : np.searchsorted(frequencies, 1.2 * ceiling)]
     pooled = decorrelated_power(rows[: len(slow)], training)
@@ -105,41 +105,45 @@ def run_spectrum(run: Run, series: RegionSeries) -> RunSpectrum:
     short_memory = steepest_short_memory(response.frequencies, t_r, top)
     found = fit_high_pass(pooled, response, taper.overlap, clues, short_memory)
 
-    shares = response.shares * (found.gain if found else 1)
-    gain, confound_gain = shares.sum(axis=1), response.shares.sum(axis=1)
-    spoilt = gain < _LEAST_FILTER_GAIN * confound_gain
     # A hole that no fitted filter accounts for is avoided all the same.
-    edge = high_pass or (0 if found or guess <= frequencies[0] else guess)
-    spoilt |= slow <= max(edge + frequencies[1], frequencies[_SLOWEST_ROWS - 1])
-    used = (slow > slow[spoilt][-1]) & (slow <= top) & (confound_gain >= _LEAST_CONFOUND_GAIN)
+    edge = clues.recorded or (0 if found or clues.guess <= frequencies[0] else clues.guess)
+    filter_gain = response.mean_of(found.gain if found else 1)
+    used = _rows_left(slow, response, filter_gain, edge) & (slow <= top)
     if used.sum() < _FEWEST_INDEPENDENT_ROWS * overlap or pooled[used].min() < _NO_POWER:
         used[:] = False
-    filter_gain = gain[used] / confound_gain[used]
-    misfitted_gain = response.shares[used] @ found.misfitted_gain if found else gain[used]
-    misfit = gain[used] / misfitted_gain
-    smoothing = clues.smoothing if found and found.shape == "gaussian" else 0
-    shares = shares[used] * np.exp(-smoothing * response.frequencies**2)
+
+    shares = response.shares[used] * (found.gain * found.smoothed if found else 1)
     gain, by_region = shares.sum(axis=1), rows[: len(slow)][used] ** 2
-    centres = _centres(Response(response.frequencies, shares / gain[:, None]))
+    centres = _centres(Response(response.frequencies, shares))
     by_region[:, by_region.sum(axis=0) < _NO_POWER] = np.nan
     return RunSpectrum(
         frequencies=frequencies,
         power=np.mean(rows**2, axis=1),
-        high_pass=high_pass or (found.cutoff if found and found.certain else None),
-        low_pass=low_pass,
+        high_pass=clues.recorded or (found.cutoff if found and found.certain else None),
+        low_pass=clues.low_pass,
         dips=bool(found or edge),
         band=slow[used],
         centres=centres,
         pooled=pooled[used] / gain,
         by_region=by_region / gain[:, None],
-        filter_gain=filter_gain,
-        misfit=misfit,
+        filter_gain=filter_gain[used],
+        misfit=filter_gain[used] / response.mean_of(found.misfitted_gain if found else 1)[used],
         droop=_droop(centres, clues, found),
         filter_variance=found.slope_variance if found else 0.0,
         above=_octave_above(frequencies, rows, top, ceiling),
         overlap=overlap,
         n_kept=int(run.kept.sum()),
     )
+
+
+def _rows_left(
+    slow: Floats, response: Response, filter_gain: Floats, edge: float
+) -> NDArray[np.bool_]:
+    """Mark the rows above all that drift or a filter spoilt, unless regressors emptied them."""
+    spoilt = slow <= max(edge + slow[1], slow[_SLOWEST_ROWS - 1])
+    spoilt |= filter_gain < _LEAST_FILTER_GAIN
+    confound_gain = response.shares.sum(axis=1)
+    return np.asarray((slow > slow[spoilt][-1]) & (confound_gain >= _LEAST_CONFOUND_GAIN))
 
 
 def _first_look(values: Floats, run: Run, series: RegionSeries) -> tuple[Taper, Clues]:
@@ -189,5 +193,5 @@ def _octave_above(
 
 
 def _centres(response: Response) -> Floats:
-    typical = response.shares @ response.frequencies**_TYPICAL_SLOPE
+    typical = response.mean_of(response.frequencies**_TYPICAL_SLOPE)
     return np.asarray(typical ** (1 / _TYPICAL_SLOPE))

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any, Generic, Literal, Self, TypeAlias, TypeVar
+from typing import Literal, Self, TypeAlias
 
 import numpy as np
 from scipy import ndimage, optimize, special
@@ -76,12 +76,13 @@ class HighPass:
     would be fitted with the ``misfitted_gain``, however many data there were. ``slope_variance`` is
     that of the spectrum's slope when it is fitted along with the filter. ``shape`` is "gaussian"
     for FSL's running line, and "band-pass" for a Butterworth filter of a whole order whose other
-    edge is the low-pass cut-off.
+    edge is the low-pass cut-off. ``smoothed`` is the gain of a low-pass filter beside FSL's.
     """
 
     cutoff: float
     gain: Floats
     misfitted_gain: Floats
+    smoothed: Floats
     slope_variance: float
     certain: bool
     shape: _Shape
@@ -133,22 +134,22 @@ def fit_high_pass(
     if len(passed) < 4 or not passed.any():
         return None
     model = _Model(power / passed.mean() + _LEAKAGE, response, clues.guess)
-    free = [model.fit(_Butterworth(clues, side)) for side in dict.fromkeys([clues.low_pass, None])]
-    fits = [*free, model.fit(_RunningLine(clues))]
+    fits = [model.fit(_Butterworth(clues, side)) for side in dict.fromkeys([clues.low_pass, None])]
+    fits.append(model.fit(_RunningLine(clues)))
     deviance = min(fit.deviance for fit in fits)
     noise = overlap * deviance / (len(power) - 5 * overlap)
     explained = model.unfiltered_deviance() - deviance
     if not explained > _SUSPICION * noise:
         return None
-    fits += [model.fit(usual) for fit in free for usual in fit.design.usual_kinds(fit.free)]
+    fits += [model.fit(usual) for fit in fits for usual in fit.design.usual_kinds(fit.free)]
     # Dropped frames blur a stop band, which tells for a gentle filter by any margin.
     handicap = math.inf if clues.has_gaps else _GENTLE_HANDICAP * len(power) / overlap
 
-    def cost(fit: _Fit[Any]) -> float:
+    def cost(fit: _Fit) -> float:
         penalty = handicap if fit.design.is_gentle(fit.free) else 0
         return float(fit.deviance / noise - _HEAD_START * fit.design.n_usual_traits + penalty)
 
-    best: _Fit[_Butterworth] | _Fit[_RunningLine] = min(fits, key=cost)
+    best = min(fits, key=cost)
     cutoff = best.design.cutoff(best.free)
     if not any(_has_hole(power, response, edge) for edge in (cutoff, clues.guess)):
         return None
@@ -156,6 +157,7 @@ def fit_high_pass(
         cutoff=cutoff,
         gain=best.gain,
         misfitted_gain=model.behind(best, short_memory).fit(best.design).gain,
+        smoothed=best.smoothed,
         slope_variance=noise * best.slope_spread,
         certain=explained > _EVIDENCE * noise,
         shape=best.design.shape,
@@ -254,17 +256,22 @@ class _RunningLine:
         # Away from a run's ends, the line's value at each frame is a Gaussian running mean.
         return np.asarray((1 - 0.5 ** ((frequencies / self.cutoff(free)) ** 2)) ** 2)
 
+    def usual_kinds(self, free: Floats) -> Iterator[Self]:
+        """Yield nothing, as there is only one kind."""
+        yield from ()
 
-_Design = TypeVar("_Design", bound=_Butterworth | _RunningLine)
+
+_Design: TypeAlias = _Butterworth | _RunningLine
 
 
 @dataclass(frozen=True)
-class _Fit(Generic[_Design]):
+class _Fit:
     """``free`` holds the design's own parameters, and ``floor`` is the power in its stop band."""
 
     design: _Design
     free: Floats
     gain: Floats
+    smoothed: Floats
     floor: float
     deviance: float
     slope_spread: float
@@ -283,7 +290,7 @@ class _Model:
         emptied = np.maximum(1 - 2 * self.response.shares.sum(axis=1), 0)
         return self._maximise(lambda v: self._power_law(v, 1.0) + _floor(v[2]) * emptied, 3)[0]
 
-    def fit(self, design: _Design) -> _Fit[_Design]:
+    def fit(self, design: _Design) -> _Fit:
         frequencies = self.response.frequencies
         smoothed = np.exp(-design.smoothing * frequencies**2)
 
@@ -293,13 +300,11 @@ class _Model:
 
         deviance, spread, values = self._maximise(expected, 3 + design.n_free)
         gain = design.gain(frequencies, values[3:])
-        return _Fit(design, values[3:], gain, _floor(values[2]), deviance, spread)
+        return _Fit(design, values[3:], gain, smoothed, _floor(values[2]), deviance, spread)
 
-    def behind(self, fit: _Fit[Any], spectrum: Floats) -> Self:
+    def behind(self, fit: _Fit, spectrum: Floats) -> Self:
         """Observe instead, and without noise, another spectrum behind a fitted filter."""
-        frequencies = self.response.frequencies
-        smoothed = np.exp(-fit.design.smoothing * frequencies**2)
-        power = self.response.shares @ (spectrum * smoothed * fit.gain)
+        power = self.response.shares @ (spectrum * fit.smoothed * fit.gain)
         height = self.observed.sum() / power.sum()
         return replace(self, observed=height * power + fit.floor + _LEAKAGE)
 

@@ -34,6 +34,11 @@ class Response:
     frequencies: Floats
     shares: Floats
 
+    def mean_of(self, values: Floats | float) -> Floats:
+        """Average a function of frequency over what each row is made of."""
+        total = self.shares.sum(axis=1) + np.finfo(float).tiny
+        return np.asarray((self.shares * values).sum(axis=1) / total)
+
 
 class Taper:
     """Fades a run in and out over ``ramp`` frames each, which hides a filter's ringing there."""
