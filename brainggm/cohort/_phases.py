@@ -57,7 +57,8 @@ class PhaseLoader:
         found = self._recordings(phase)
         for number, (run, series) in enumerate(found, 1):
             if on_extracted and run_kind(run) == "nifti":
-                on_extracted(number, series, **self._absent.get(getattr(run, "path", Path()), {}))
+                absent = self._absent[run.path] if isinstance(run, RunSource) else {}
+                on_extracted(number, series, **absent)
         joined = join_runs([series for _, series in found], phase)
         self._loaded[phase] = found
         return joined
@@ -99,7 +100,7 @@ class PhaseLoader:
                 name = phase if len(groups) == 1 else f"{phase}, run {number}"
                 found.append((run, load_in_memory(run, name, self.settings, self.headers_only)))
             elif not run.is_cut or run.problem:
-                found.append((run, self._read(run, self._rivals(phase)).series))
+                found.append((run, self._read(run, phase).series))
             else:
                 try:
                     found.append((run, self._cut(pieces, phase)))
@@ -120,8 +121,9 @@ class PhaseLoader:
         self._seen += [(phase, run, series) for run, series in found]
         return found
 
-    def _read(self, run: RunSource, compared_with: Sequence[Path] = ()) -> Run:
-        whole = load_run(run, self.settings, self.headers_only, compared_with)
+    def _read(self, run: RunSource, phase: str) -> Run:
+        whole = load_run(run, self.settings, self.headers_only, self._rivals(phase))
+        self.interdependent |= whole.history.ceded
         self._absent[run.path] = whole.history.absent_frames()
         return whole
 
@@ -133,7 +135,7 @@ class PhaseLoader:
                 "cleaned whole, so give each row the same."
             )
         if run not in self._wholes:
-            self._wholes[run] = self._load_to_cut(run)
+            self._wholes[run] = self._load_to_cut(run, phase)
         whole = self._wholes[run]
         stretches = []
         for piece, conditions in _joined_conditions(pieces).items():
@@ -149,8 +151,8 @@ class PhaseLoader:
             stretches += [_common(block, wanted) for block in blocks]
         return cut(whole.series, stretches, phase)
 
-    def _load_to_cut(self, run: RunSource) -> Run:
-        whole = self._read(run)
+    def _load_to_cut(self, run: RunSource, phase: str) -> Run:
+        whole = self._read(run, phase)
         series = numbered_through(whole.series, whole.n_frames)
         if self.settings.regress_evoked and (conditions := self._conditions(run, whole)):
             series = remove_evoked(series, conditions, _clock(run, whole)[0], self.settings)
@@ -159,7 +161,8 @@ class PhaseLoader:
     def _rivals(self, phase: str) -> list[Path]:
         """List the files of the phases that one is compared with."""
         others = [p for p in self.runs if p != phase and self._are_compared(p, phase)]
-        return [run.path for p in others for run in self.runs[p] if isinstance(run, RunSource)]
+        runs = (run for other in others for run in self.runs[other])
+        return list(dict.fromkeys(run.path for run in runs if isinstance(run, RunSource)))
 
     def _conditions(self, run: RunSource, whole: Run) -> list[Condition]:
         """Time all that happened in a run, compared or not. What a phase joins is one condition."""

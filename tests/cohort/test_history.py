@@ -275,6 +275,8 @@ def test_a_frame_goes_to_the_heavier_of_conn_s_conditions():
     a, b = load(manifest(path=paths[:2]))
     assert_array_equal(a.frames, np.flatnonzero(weights[0] > weights[1]))
     assert_array_equal(b.frames, np.flatnonzero(weights[1] > weights[0]))
+    cut, _ = load(manifest(path=paths[:2], start=0, stop=90))
+    assert_array_equal(cut.frames, a.frames[a.frames < 90])
     with pytest.raises(InputError, match="at full weight, so these conditions overlap"):
         load(manifest(path=paths[::2]))
 

@@ -34,7 +34,8 @@ class History:
     ``outliers`` marks frames that the file either lacks or holds in some made-up form. Where the
     pipeline does not say which they were, ``flattened`` tells that they lie at every region's
     mean, and ``n_scrubbed`` (None: some number) that they are gone. ``lost_record`` names a file
-    that would say, and is missing. The other texts are for messages.
+    that would say, and is missing. ``ceded`` tells that frames went to another condition's file.
+    The other texts are for messages.
     """
 
     stated_t_r: Any = None
@@ -46,6 +47,7 @@ class History:
     outliers_are: str = ""
     n_scrubbed: int | None = 0
     lost_record: str = ""
+    ceded: bool = False
     high_pass: float | None = None
     low_pass: float | None = None
     filter_kind: str | None = None
@@ -109,7 +111,7 @@ class History:
         if self.lost_record:
             warn(
                 "outliers_missing",
-                f"{name} lacks {self.lost_record} beside it, so any frames that were censored "
+                f"{name}: {self.lost_record} is not beside it, so any frames that were censored "
                 "leave no gap, and any that were interpolated stay in.",
             )
         if self.n_regressors is not None:

@@ -131,6 +131,7 @@ def read_run(
     others = [TableFile(other) for other in compared_with if other != path]
     if others and (lighter := lighter_frames(file, others)) is not None:
         series = drop_frames(series, lighter, "weighted more in the condition it is compared with")
+        history = replace(history, ceded=True)
     series = history.apply(series)
     n_frames = len(series) + series.n_dropped
     # The regressors were removed from the frames that are left, so dropping keeps their count.

@@ -37,34 +37,39 @@ def _read(file: TableFile) -> RegionSeries:
 
 
 def _history(file: TableFile) -> History:
-    items = (item for path in _denoised_sidecars(file) for item in read_json(path).items())
-    metadata = {key: value for key, value in items if key in _FROM_DENOISED} | file.sidecar
-    band = metadata.get("Freq Band")  # How early versions record the filter.
-    sides = zip(("HighPass", "LowPass"), band if isinstance(band, list) else [], strict=False)
+    metadata = _metadata(file)
     outliers, motion, design, *summaries = (_of_run(file, ending) for ending in _RUN_FILES)
     known: dict[str, Any] = {}
     entities = file.entities.keys()
     if outliers or _is_denoised(file) or (entities & {"seg", "atlas"} and "desc" not in entities):
         known |= {"n_leading": None, "filter_kind": "butterworth"}
-    counts: dict[str, int] = {}
-    if summary := next(filter(None, summaries), None):
-        counts = _read_counts(summary)
+    summary = next(filter(None, summaries), None)
+    counts = _read_counts(summary) if summary else {}
     if summary and "num_dummy_volumes" in counts and "DummyScans" not in metadata:
         known |= {"n_leading": counts["num_dummy_volumes"], "leading_from": summary.name}
     if outliers:
         known["outliers"] = _read_outliers(outliers)
         known["outliers_are"] = f"marked as outliers in {outliers.name}"
-    elif counts.get("num_censored_volumes") != 0:
-        named = re.search(r"[^/'\"]+_outliers\.tsv", str(metadata.get("Sources")))
-        known["lost_record"] = named[0] if named else "its outliers.tsv" * bool(counts)
+    elif counts.get("num_censored_volumes", "_outliers.tsv" in str(metadata.get("Sources"))):
+        known["lost_record"] = "its run's *_outliers.tsv"
     if motion:
-        columns = {_HASH.sub("", name): c for name, c in read_columns(motion).items()}
-        # Where breathing was filtered out of the motion, censoring went by the filtered values.
-        raw = columns.get("framewise_displacement")
-        known["motion"] = columns.get("framewise_displacement_filtered", raw)
-        known["motion_from"] = motion.name
-    history = from_sidecar(dict(sides) | metadata, **known)
+        known |= {"motion": _read_displacement(motion), "motion_from": motion.name}
+    history = from_sidecar(metadata, **known)
     return history.after_regressing(_removed(design)) if design else history
+
+
+def _metadata(file: TableFile) -> dict[str, Any]:
+    items = (item for path in _denoised_sidecars(file) for item in read_json(path).items())
+    metadata = {key: value for key, value in items if key in _FROM_DENOISED} | file.sidecar
+    band = metadata.get("Freq Band")  # How early versions record the filter.
+    sides = zip(("HighPass", "LowPass"), band if isinstance(band, list) else [], strict=False)
+    return dict(sides) | metadata
+
+
+def _read_displacement(path: Path) -> NDArray[np.float64] | None:
+    columns = {_HASH.sub("", name): column for name, column in read_columns(path).items()}
+    # Where breathing was filtered out of the motion, censoring went by the filtered values.
+    return columns.get("framewise_displacement_filtered", columns.get("framewise_displacement"))
 
 
 def _removed(design: Path) -> list[str]:
