@@ -20,7 +20,7 @@ from brainggm.cohort._regions import RegionChoice
 from brainggm.cohort._runs import SubjectRuns, group_recordings, run_kind
 from brainggm.cohort._settings import CohortSettings
 from brainggm.exceptions import InputError
-from brainggm.extraction import Condition, Run, cut, remove_evoked
+from brainggm.extraction import Condition, Conditions, Run, cut, has_repeats, remove_evoked
 from brainggm.io import OF_A_WHOLE_RUN, RunSource, read_events
 from brainggm.series import RegionSeries, join_runs, lend_ids, match_phases, stack_runs, zscore_runs
 
@@ -47,6 +47,7 @@ class PhaseLoader:
     _loaded: dict[str, list[tuple[Any, RegionSeries]]] = field(default_factory=dict, init=False)
     _wholes: dict[Any, Run] = field(default_factory=dict, init=False)
     _seen: list[tuple[str, Any, RegionSeries]] = field(default_factory=list, init=False)
+    _shared_response: bool = field(default=False, init=False)
     interdependent: bool = field(default=False, init=False)
 
     def load(self, phase: str, on_extracted: Callable[..., None] | None = None) -> RegionSeries:
@@ -68,8 +69,9 @@ class PhaseLoader:
 
         That would bias their correlations by their length. If any phase has too little of each
         run for the change test, every phase's pieces are pooled, so that all are treated alike.
+        So are they if runs have shared a response, which leaves them no independent repeats.
         """
-        pool = any(map(_is_scattered, self._loaded.values()))
+        pool = self._shared_response or any(map(_is_scattered, self._loaded.values()))
         self.interdependent |= pool or self.settings.regress_evoked
         phases = {}
         for phase, found in self._loaded.items():
@@ -135,7 +137,7 @@ class PhaseLoader:
                 "cleaned whole, so give each row the same."
             )
         if run not in self._wholes:
-            self._wholes[run] = self._load_to_cut(run, phase)
+            self._wholes |= self._load_to_cut(run, phase)
         whole = self._wholes[run]
         stretches = []
         for piece, conditions in _joined_conditions(pieces).items():
@@ -151,12 +153,44 @@ class PhaseLoader:
             stretches += [_common(block, wanted) for block in blocks]
         return cut(whole.series, stretches, phase)
 
-    def _load_to_cut(self, run: RunSource, phase: str) -> Run:
+    def _load_to_cut(self, run: RunSource, phase: str) -> dict[RunSource, Run]:
+        """Load a run, and any with which it has to share its evoked response."""
+        whole, conditions = self._timed(run, phase)
+        if not conditions:
+            return {run: whole}
+        found = {run: (whole, conditions)}
+        if not has_repeats(conditions):
+            found |= self._without_repeats(run, whole.series)
+        self._shared_response |= len(found) > 1
+        timed = [(own.series, events) for own, events in found.values()]
+        cleaned = remove_evoked(timed, _clock(run, whole)[0], self.settings)
+        return {
+            key: own._replace(series=series)
+            for (key, (own, _)), series in zip(found.items(), cleaned, strict=True)
+        }
+
+    def _timed(self, run: RunSource, phase: str) -> tuple[Run, Conditions]:
         whole = self._read(run, phase)
-        series = numbered_through(whole.series, whole.n_frames)
-        if self.settings.regress_evoked and (conditions := self._conditions(run, whole)):
-            series = remove_evoked(series, conditions, _clock(run, whole)[0], self.settings)
-        return whole._replace(series=series)
+        whole = whole._replace(series=numbered_through(whole.series, whole.n_frames))
+        return whole, self._conditions(run, whole) if self.settings.regress_evoked else {}
+
+    def _without_repeats(
+        self, run: RunSource, like: RegionSeries
+    ) -> dict[RunSource, tuple[Run, Conditions]]:
+        """Find the subject's other runs that have each block once, and the same TR and regions."""
+        pieces = ((r, phase) for phase, listed in self.runs.items() for r in listed if _is_piece(r))
+        others = {r.uncut(): phase for r, phase in pieces if r.events and not r.problem}
+        found = {}
+        for other, phase in others.items():
+            if other == run or other in self._wholes:
+                continue
+            # One that cannot be read fails its phase when its own turn comes.
+            whole, conditions = attempt(self._timed, other, phase)[0] or (None, {})
+            if whole and conditions and not has_repeats(conditions):
+                same = np.array_equal(whole.series.regions, like.regions)
+                if same and whole.series.t_r == like.t_r:
+                    found[other] = whole, conditions
+        return found
 
     def _rivals(self, phase: str) -> list[Path]:
         """List the files of the phases that one is compared with."""
@@ -164,7 +198,7 @@ class PhaseLoader:
         runs = (run for other in others for run in self.runs[other])
         return list(dict.fromkeys(run.path for run in runs if isinstance(run, RunSource)))
 
-    def _conditions(self, run: RunSource, whole: Run) -> list[Condition]:
+    def _conditions(self, run: RunSource, whole: Run) -> Conditions:
         """Time all that happened in a run, compared or not. What a phase joins is one condition."""
         asked: dict[Path, list[list[str]]] = {}
         for listed in self.runs.values():
@@ -172,7 +206,7 @@ class PhaseLoader:
             for piece, conditions in _joined_conditions(own).items():
                 if piece.events:
                     asked.setdefault(piece.events, []).append(conditions)
-        found = []
+        found: dict[tuple[str, ...], Condition] = {}
         for file, phases in asked.items():
             t_r, origin = _clock(run, whole)
             # A delay below the usual one stands for frames that were removed without a record.
@@ -183,7 +217,7 @@ class PhaseLoader:
                 trials = [span for part in parts for span in events.spans[part]]
                 blocks = events.blocks(parts, t_r, self.settings.event_gap)
                 times = (np.reshape(spans, (-1, 2)) + origin_s for spans in (trials, blocks))
-                found.append(Condition(*(seconds / t_r for seconds in times)))
+                found[parts] = Condition(*(seconds / t_r for seconds in times))
         return found
 
     def _are_compared(self, *pair: str) -> bool:

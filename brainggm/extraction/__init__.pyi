@@ -9,7 +9,12 @@ from ._atlas import (
     load_atlas as load_atlas,
 )
 from ._confounds import ConfoundsLike as ConfoundsLike, gather_nuisance as gather_nuisance
-from ._evoked import Condition as Condition, remove_evoked as remove_evoked
+from ._evoked import (
+    Condition as Condition,
+    Conditions as Conditions,
+    has_repeats as has_repeats,
+    remove_evoked as remove_evoked,
+)
 from ._extract import (
     Recipe as Recipe,
     Run as Run,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
@@ -112,29 +113,50 @@ def clean_run(
 
 
 def regress_later(
-    series: RegionSeries, regressors: NDArray[np.float64], filtering: Filtering, least: float
-) -> RegionSeries:
-    """Regress more out of a cleaned run, with the result of having done it all at once.
+    runs: Sequence[RegionSeries],
+    designs: Sequence[NDArray[np.float64]],
+    filtering: Filtering,
+    least: float,
+) -> list[tuple[RegionSeries, NDArray[np.float64]]]:
+    """Regress more out of cleaned runs, with the result of having done it all at once.
 
+    The runs share the coefficients, and each comes back with the leverage of its frames.
     Combinations of the regressors whose norm is under ``least`` are too slight to be worth a
     degree of freedom.
     """
-    usable, earlier = series.usable, series.confound_basis
     with single_threaded_blas():
-        if filtering._cutoffs:
-            regressors = _filter(regressors, series, filtering)
-        regressors = regressors - regressors.mean(axis=0)
-        if earlier is not None:
-            regressors -= earlier @ (earlier.T @ regressors)
-        basis, norms, _ = np.linalg.svd(regressors, full_matrices=False)
-        basis = basis[:, norms > least]
-        data = series.data.copy()
-        data[:, usable] -= basis @ (basis.T @ data[:, usable])
-    data[:, constant_regions(series.data)] = series.data[:1, constant_regions(series.data)]
-    n_regressors = series.n_regressors + basis.shape[1]
-    return replace(
-        series, data=data, n_regressors=n_regressors, confound_basis=_beside(earlier, basis)
-    )
+        design = np.vstack([_alike(*pair, filtering) for pair in zip(designs, runs, strict=True)])
+        basis, norms, _ = np.linalg.svd(design, full_matrices=False)
+        parts = np.split(basis[:, norms > least], np.cumsum([len(run) for run in runs]))[:-1]
+        weights = sum(
+            part.T @ np.nan_to_num(run.data) for part, run in zip(parts, runs, strict=True)
+        )
+        fits = [part @ weights for part in parts]
+    cleaned = []
+    for run, part, fit in zip(runs, parts, fits, strict=True):
+        earlier, shares = run.confound_basis, (part**2).sum(axis=1)
+        leverage = shares + 1 / len(run) + (0 if earlier is None else (earlier**2).sum(axis=1))
+        run = replace(
+            run,
+            data=run.data - np.where(constant_regions(run.data), 0, fit),
+            n_regressors=run.n_regressors + round(shares.sum(), 6),
+            # A run's rows of a shared basis are not orthonormal.
+            confound_basis=_beside(earlier, part) if len(runs) == 1 else earlier,
+        )
+        cleaned.append((run, leverage))
+    return cleaned
+
+
+def _alike(
+    regressors: NDArray[np.float64], series: RegionSeries, filtering: Filtering
+) -> NDArray[np.float64]:
+    """Clean regressors as the series has been."""
+    if filtering._cutoffs:
+        regressors = _filter(regressors, series, filtering)
+    regressors = regressors - regressors.mean(axis=0)
+    if (earlier := series.confound_basis) is not None:
+        regressors -= earlier @ (earlier.T @ regressors)
+    return regressors
 
 
 def frame_counts(series: RegionSeries) -> str:

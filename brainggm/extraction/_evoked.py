@@ -4,14 +4,14 @@ Cole et al. (2019, NeuroImage 189:1-18) found that a canonical response leaves e
 inflate task connectivity, and that a finite impulse response (FIR) model does not.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from math import ceil
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from brainggm._utils._messages import option
+from brainggm._utils._messages import listing, option
 from brainggm.exceptions import InputError
 from brainggm.extraction._cleaning import Filtering, regress_later
 from brainggm.extraction._frames import SHORTEST_PIECE
@@ -25,6 +25,7 @@ _RESPONSE = 24.0
 _LEAST_NORM = 0.1
 _OVERSAMPLING = 10
 _MOST_SPENT = 0.85  # Of the frames, by all regressors together.
+_MOST_FITTED = 0.25  # Of the frames, which are then left with nothing of their own.
 
 
 class Condition(NamedTuple):
@@ -34,31 +35,68 @@ class Condition(NamedTuple):
     blocks: _Floats
 
 
+Conditions: TypeAlias = Mapping[tuple[str, ...], Condition]
+
+
+def has_repeats(conditions: Conditions) -> bool:
+    """Tell whether a run can give mean responses by itself: some block in it comes twice."""
+    return any(len(_long(condition.blocks)) > 1 for condition in conditions.values())
+
+
 def remove_evoked(
-    series: RegionSeries, conditions: Sequence[Condition], t_r: float, filtering: Filtering
-) -> RegionSeries:
-    """Regress every condition's mean response out of a whole run, which has been cleaned."""
-    check_finite(series, allow_unusable=True)
-    n_frames, n_lags = int(series.frames[-1]) + 1, ceil(_RESPONSE / t_r)
+    runs: Sequence[tuple[RegionSeries, Conditions]], t_r: float, filtering: Filtering
+) -> list[RegionSeries]:
+    """Regress every condition's mean response out of whole, cleaned runs, which share it."""
+    for series, _ in runs:
+        check_finite(series, allow_unusable=True)
+    n_lags = ceil(_RESPONSE / t_r)
+    conditions, rows = _end_to_end(runs, n_lags)
+    n_frames, n_kept = int(rows[-1][-1]) + 1, sum(map(len, rows))
     refusal = InputError(
-        f"{series.source} has too few frames, {len(series)}, for the evoked responses of "
-        f"{len(conditions)} conditions: next to nothing would remain. Leave out "
-        f"{option('regress_evoked')}, or name a column with fewer conditions in "
+        f"{listing((series.source for series, _ in runs), 3)} has too few frames, {n_kept}, for "
+        f"the evoked responses of {len(conditions)} conditions: next to nothing would remain. "
+        f"Leave out {option('regress_evoked')}, or name a column with fewer conditions in "
         f"{option('events_column')}."
     )
-    if len(conditions) * n_lags > 10 * n_frames:  # Known before a huge design is built.
+    if len(conditions) * n_lags > 10 * n_kept:  # Known before a huge design is built.
         raise refusal
     design = np.hstack(
         [_by_trial(c.trials, n_frames, n_lags) for c in conditions]
         + [_by_block(c.blocks, n_frames, n_lags) for c in conditions]
     )
-    series = regress_later(series, design[series.frames], filtering, _LEAST_NORM)
-    if series.n_regressors > _MOST_SPENT * len(series):
+    designs = [design[own] for own in rows]
+    cleaned = regress_later([series for series, _ in runs], designs, filtering, _LEAST_NORM)
+    fitted = [leverage > 1 - 1e-6 for _, leverage in cleaned]
+    spent = sum(series.n_regressors for series, _ in cleaned)
+    if spent > _MOST_SPENT * n_kept or np.concatenate(fitted).mean() > _MOST_FITTED:
         raise refusal
-    if series.confound_basis is None:
-        return series
-    leverage = (series.confound_basis**2).sum(axis=1) + 1 / len(series)
-    return drop_frames(series, leverage > 1 - 1e-6, "fitted exactly by the evoked response")
+    return [
+        drop_frames(series, marks, "fitted exactly by the evoked response")
+        for (series, _), marks in zip(cleaned, fitted, strict=True)
+    ]
+
+
+def _end_to_end(
+    runs: Sequence[tuple[RegionSeries, Conditions]], n_lags: int
+) -> tuple[list[Condition], list[NDArray[np.int64]]]:
+    """Put the runs on one clock, too far apart for a response to reach the next."""
+    found: dict[tuple[str, ...], list[list[_Floats]]] = {}
+    rows, start = [], 0
+    for series, conditions in runs:
+        n_frames = int(series.frames[-1]) + 1
+        for name, condition in conditions.items():
+            near = (s[(s[:, 0] < n_frames) & (s[:, 1] > -n_lags)] for s in condition)
+            spans = [start + own.clip(-n_lags, n_frames + n_lags) for own in near]
+            found.setdefault(name, []).append(spans)
+        rows.append(start + series.frames)
+        start += n_frames + 3 * n_lags
+    return [Condition(*map(np.vstack, zip(*own, strict=True))) for own in found.values()], rows
+
+
+def _long(blocks: _Floats) -> NDArray[np.int64]:
+    """Return the first frame, and the first after it, of each block that could be analysed."""
+    frames = np.ceil(blocks.clip(-1e9, 1e9) - 0.5).astype(np.int64)
+    return np.asarray(frames[frames[:, 1] - frames[:, 0] >= SHORTEST_PIECE])
 
 
 def _by_trial(trials: _Floats, n_frames: int, n_lags: int) -> _Floats:
@@ -87,13 +125,12 @@ def _by_block(blocks: _Floats, n_frames: int, n_lags: int) -> _Floats:
 
     A mark that only one block has would take the frame itself, not a mean, so it is left out.
     """
-    starts, stops = np.clip(np.ceil(blocks.T - 0.5), -n_frames, 2 * n_frames).astype(int)
-    long = stops - starts >= SHORTEST_PIECE
-    if long.sum() < 2:
+    starts, stops = _long(blocks).T
+    if len(starts) < 2:
         return np.empty((n_frames, 0))
     n_within = np.sort(stops - starts)[-2]
     design = np.zeros((n_frames, n_within + n_lags))
-    for start, stop in zip(starts[long], stops[long], strict=True):
+    for start, stop in zip(starts, stops, strict=True):
         within, after = np.arange(min(stop - start, n_within)), np.arange(n_lags)
         rows, columns = np.r_[start + within, stop + after], np.r_[within, n_within + after]
         inside = (rows >= 0) & (rows < n_frames)

@@ -68,6 +68,7 @@ DESIGNS = {
     "evoked-regular": Design(REGULAR, 190),
     "evoked-irregular": Design(IRREGULAR, 190),
     "evoked-spaced": Design(trials(5, 1.5, 6, [""]), 190, event_gap=4),
+    "evoked-one-block": Design([(4, 20, "a"), (34, 20, "b")], 32, n_runs=6),
     "evoked-implicit-rest": Design(ALONE, 190, ("rest", "a")),
     "evoked-regular-rest": Design(REGULAR, 190, rest=True),
 }
@@ -113,7 +114,9 @@ def version(study: Study, cell: str, subject: int, number: int) -> list[dict[str
         return [load(runs, design, regress_evoked=False)]
     # In standard deviations of the run: strong enough to pass for a change if it is kept.
     maps = study.rng(cell, 0, 2).normal(0, 6, (2, runs[0].shape[1]))
-    runs = [run + run.std(axis=0) * response(design.events, len(run), maps, rng) for run in runs]
+    evoked = response(design.events, design.n_frames, maps, rng)
+    scale = np.mean([run.std(axis=0) for run in runs], axis=0)
+    runs = [run + scale * evoked for run in runs]
     return [load(runs, design, regress_evoked=on) for on in (False, True)]
 
 

@@ -230,6 +230,31 @@ def test_a_response_goes_whatever_its_timing(options):
     assert left < 0.002 * kept[plain.frames].var(axis=0).sum()
 
 
+def test_runs_with_one_block_of_each_condition_share_their_response():
+    rows = [(4, 20, "a"), (34, 20, "b")]
+    noise = np.random.default_rng(0).normal(size=(6, 32, 8))
+    files = [write_run(run + evoked(rows)[:32], f"{k}.tsv") for k, run in enumerate(noise)]
+    source = manifest(["a", "b"] * 6, path=np.repeat(files, 2), events=write_events(rows))
+    phases = loader(source, event_delay=4, regress_evoked=True)
+    a = phases.load("a")
+    # With one timing in all runs, the model comes down to their mean at each frame.
+    expected = zscore((noise - noise.mean(axis=0))[:, 4:14], axis=1, ddof=1)
+    assert_allclose(a.data, np.vstack(expected), atol=0.05)
+    assert 8 < a.n_regressors < 10
+    with pytest.raises(InputError, match="too few frames, 32, for the evoked responses"):
+        loader(source[:2], event_delay=4, regress_evoked=True).load("a")
+
+
+def test_runs_that_share_their_response_are_no_repeats():
+    files = [write_run(NOISE[k::2], f"{k}.tsv") for k in range(2)]
+    events = write_events([(4, 60, "a"), (80, 60, "b")])
+    source = manifest(["a", "b"] * 2, path=np.repeat(files, 2), events=events)
+    for regress_evoked, n_recordings in ((False, 2), (True, 1)):
+        phases = loader(source, regress_evoked=regress_evoked)
+        a = phases.load("a")
+        assert len(phases.by_recording().get("a", a).split_recordings()) == n_recordings
+
+
 def test_a_design_that_keeps_its_response_is_told_so():
     with pytest.warns(DataWarning, match="regress_evoked=True removes") as caught:
         blocks(ALTERNATING, event_delay=4)
