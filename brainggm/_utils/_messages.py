@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from types import FrameType
-from typing import Any
+from typing import Any, TypeAlias
 
 from brainggm.exceptions import BrainGGMWarning, DataWarning
 
@@ -27,6 +27,14 @@ class Record:
     message: str
     subject: str | None = None
     values: Mapping[str, Any] = field(default_factory=dict)
+
+
+# Paragraphs, each as its sentences. A sentence that lists things has a line for each.
+Said: TypeAlias = list[list[str]]
+
+
+class Detail(str):
+    """A sentence that a full account has, and a first screen leaves out."""
 
 
 def warn(
@@ -51,6 +59,20 @@ def listing(items: Iterable[Any], limit: int = 10) -> str:
     if len(names) <= limit:
         return ", ".join(names)
     return f"{', '.join(names[:limit])} and {len(names) - limit} more"
+
+
+def which(subjects: Any, found: Any) -> str:
+    """Follow a count of the subjects ``found`` with their names, or those of the fewer others."""
+    if found.all() or not found.any():
+        return ""
+    if found.mean() > 1 / 2:
+        return f": all but {listing(subjects[~found])}"
+    return f": {listing(subjects[found])}"
+
+
+def run_on(sentences: Iterable[str]) -> str:
+    """Join sentences, and the lines of their lists, into one line."""
+    return " ".join(filter(None, sentences)).replace("\n", " ")
 
 
 _NO_VALUE: Any = object()

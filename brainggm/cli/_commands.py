@@ -9,6 +9,7 @@ from typing import Any
 
 from brainggm._run_cohort import run_cohort
 from brainggm._store._report_and_demo import check_report_file
+from brainggm._utils._messages import count
 from brainggm.cli._dry_run import foretell
 from brainggm.cli._exit_codes import Exit
 from brainggm.cli._run_commands import diagnose, extract
@@ -17,7 +18,6 @@ from brainggm.cohort import (
     CohortResult,
     OutputFolder,
     bullets,
-    count,
     failures,
     load_cohort,
     make_settings,
@@ -43,13 +43,15 @@ def demo(out_dir: str, *, rng: int = 0, **options: Any) -> Exit:
     made = make_demo_cohort(Path(out_dir, "sourcedata").expanduser(), rng=rng)
     result = _run(made.manifest, out_dir, atlas=made.atlas, rng=rng, **options)
     if not options.get("quiet"):
-        table = result.table
-        found = table.loc[table["p_change_holm"] <= result.settings.alpha, "subject"]
-        truth = [
-            made.description,
-            f"The change test found: {', '.join(found) or 'none'}",
-        ]
-        print(f"\n{bullets('The truth behind this demo', truth)}")
+        planted = {region for pairs in made.planted.values() for pair in pairs for region in pair}
+        test = result.change["recall"]
+        found = set(test.by_region.loc[test.by_region["pvalue"] <= test.level, "region"])
+        score = (
+            f"Of the {len(planted)} regions that those edges join, the test found "
+            f"{len(found & planted)}; of the other {len(test.regions) - len(planted)}, "
+            f"{len(found - planted)}."
+        )
+        print(f"\n{bullets('The truth behind this demo', [made.description, score])}")
     return _exit_code(result)
 
 
@@ -94,8 +96,11 @@ def _output_warnings_last() -> Iterator[None]:
 def _where(result: CohortResult, out_dir: str, options: dict[str, Any]) -> str:
     if options.get("level") == "participant":
         return f"Stored in {out_dir}"
-    beside = ", beside warnings.tsv" if len(result.warnings) else ""
-    table = f"Table:  {Path(out_dir, 'cohort.tsv')} (every test){beside}"
+    others = ["group_*_regions.tsv"] * bool(result.main_answers)
+    others += ["warnings.tsv"] * bool(len(result.warnings))
+    table = f"Table:  {Path(out_dir, 'cohort.tsv')}" + f", beside {' and '.join(others)}" * bool(
+        others
+    )
     return f"{table}\nReport: {Path(out_dir, REPORT)}" if options.get("report", True) else table
 
 

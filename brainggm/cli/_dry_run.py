@@ -5,14 +5,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from brainggm._utils._messages import Record, warn
+from brainggm._utils._messages import Record, count, warn
 from brainggm._utils._threads import resolve_n_jobs
 from brainggm.cli._exit_codes import Exit
 from brainggm.cohort import (
     Outlook,
     OutputFolder,
     bullets,
-    count,
     expectations,
     foresee_cohort,
     grouped,

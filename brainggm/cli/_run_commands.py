@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from brainggm._store._text_files import MISSING, described_table, file_labels
+from brainggm._utils._messages import count
 from brainggm.cli._exit_codes import Exit
 from brainggm.cohort import (
     DIAGNOSTIC_COLUMNS,
@@ -22,7 +23,6 @@ from brainggm.cohort import (
     PhaseResult,
     SeriesFolder,
     bullets,
-    count,
     diagnose_item,
     distinct_stems,
     extract_item,

@@ -33,6 +33,6 @@ from ._words._conclusion import findings as findings, too_short as too_short
 from ._words._outlook import expectations as expectations
 from ._words._problems import grouped as grouped
 from ._words._terminal import failures as failures
-from ._words._text import bullets as bullets, count as count, text_table as text_table, wrap as wrap
+from ._words._text import bullets as bullets, text_table as text_table, wrap as wrap
 
 run_cohort = brainggm._run_cohort.run_cohort

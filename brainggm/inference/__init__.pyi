@@ -1,4 +1,12 @@
-from ._across_runs._answer import Answer as Answer, describe as describe
+from ._across_runs._answer import (
+    ask as ask,
+    describe as describe,
+    is_found as is_found,
+    leading_regions as leading_regions,
+    notes_of as notes_of,
+    pair_tables as pair_tables,
+    unchecked_rivals as unchecked_rivals,
+)
 from ._across_runs._change_result import (
     AssociationResult as AssociationResult,
     ChangeResult as ChangeResult,
@@ -12,6 +20,7 @@ from ._across_runs._comparison import (
     Testing as Testing,
 )
 from ._across_runs._group_test import GroupResult as GroupResult, group_test as group_test
+from ._across_runs._measures import MEASURES as MEASURES
 from ._across_runs._phase_summary import (
     PhaseSummary as PhaseSummary,
     summarize_phase as summarize_phase,

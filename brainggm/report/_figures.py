@@ -34,6 +34,7 @@ _STYLE = {
     "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
 }
 _PIXELS_PER_INCH = 100
+_BRAIN_DPI = 130
 _ACF_MARGINS = {"left": 0.06, "right": 0.99, "bottom": 0.2, "top": 0.82, "wspace": 0.08}
 
 
@@ -57,17 +58,60 @@ def house_style() -> Iterator[None]:
     matplotlib.interactive(interactive)
 
 
-def scores(change: ChangeResult) -> Picture | None:
-    """Draw the subjects' scores beside the repeats; one subject alone has none."""
-    size = 6.6, 1.9 + min(rows_height(change.n_subjects), 5)
-    return _drawn(plotting.plot_change_scores, change, size)
+def region_map(test: ChangeResult, cohort: CohortResult) -> Picture:
+    """Draw the regions' sizes on as much of a brain as the atlas tells."""
+    return _raster(plotting.region_map_figure(test, cohort))
 
 
-def motion(change: ChangeResult) -> Picture | None:
-    """Draw motion and the scores against it, if it is known."""
-    if change.subjects["motion_change"].isna().all():
+def partners(test: ChangeResult, cohort: CohortResult, n_regions: int) -> Picture | None:
+    """Draw the effect on each correlation of so many leading regions."""
+    if not n_regions:
         return None
-    return _drawn(plotting.plot_motion, change, (9.6, 3.5))
+    return _raster(plotting.region_partners_figure(test, cohort, regions=int(n_regions)))
+
+
+def synchrony(test: ChangeResult, cohort: CohortResult) -> Picture:
+    """Draw the intersubject correlation of each phase that is locked in time."""
+    return _raster(plotting.synchrony_figure(test, cohort))
+
+
+def networks(test: ChangeResult, legend: Legend) -> Picture | None:
+    """Draw the mean effect in each pair of networks."""
+    return _drawn(plotting.plot_network_summary, test, (5.6, 4.7), legend.table)
+
+
+def matrix(test: ChangeResult, legend: Legend) -> Picture | None:
+    """Draw the effect in each pair of regions."""
+    return _drawn(plotting.plot_graph_matrix, test, (5.6, 4.7), legend.table)
+
+
+def connectome(test: ChangeResult, legend: Legend) -> Picture | None:
+    """Draw the significant pairs in the brain, if there are any and their places are known."""
+    # Loading nilearn's plots takes seconds, which an empty brain is not worth.
+    if coordinates_of(legend.table) is None or not np.any(test.edges["pvalue"] <= test.level):
+        return None
+    return _drawn(plotting.plot_connectome, test, (10.0, 3.4), legend.table)
+
+
+def sizes(test: ChangeResult) -> Picture | None:
+    """Draw the size with its interval, beside those between repeats."""
+    return _drawn(plotting.plot_sizes, test, (6.4, 1.2 + 0.4 * len(test.sizes)))
+
+
+def held_out_scores(test: ChangeResult) -> Picture | None:
+    """Draw the subjects against their group or predictor."""
+    return _drawn(plotting.plot_held_out_scores, test, (5.6, 3.6 * (len(test.by_group) or 1)))
+
+
+def scores(test: ChangeResult) -> Picture | None:
+    """Draw the subjects' scores beside the repeats; one subject alone has none."""
+    size = 6.6, 1.9 + min(rows_height(test.n_subjects), 5)
+    return _drawn(plotting.plot_change_scores, test, size)
+
+
+def motion(test: ChangeResult) -> Picture | None:
+    """Draw motion and the scores against it, if it is known."""
+    return _drawn(plotting.plot_motion, test, (9.6, 3.5 * (len(test.by_group) or 1)))
 
 
 def spectrum(memory: Any) -> Picture | None:
@@ -100,48 +144,38 @@ def acf(result: CohortResult, phase: str, exponents: Mapping[str, Any]) -> Pictu
     return _picture(figure)
 
 
-def changed_pairs(result: Any, legend: Legend, alpha: float) -> dict[str, Picture]:
-    """Draw the matrix of changes, and the networks and the connectome where there are any."""
-    atlas = None if legend.table is None else legend.table.assign(region=result.regions)
-    drawings: dict[str, Any] = {"matrix": (plotting.plot_graph_matrix, 5.6, 4.7)}
-    if result.networks is not None and len(result.networks):
-        drawings["networks"] = plotting.plot_network_summary, 5.6, 4.7
-    # Loading nilearn's plots takes seconds, which an empty brain is not worth.
-    changed = np.any(result.edges["pvalue"] <= alpha)
-    if changed and atlas is not None and coordinates_of(atlas) is not None:
-        drawings["connectome"] = plotting.plot_connectome, 10.0, 3.4
-    pictures = {}
-    for name, (draw, width, height) in drawings.items():
-        figure = Figure((width, height), layout="compressed")
-        draw(result, atlas, alpha=alpha, ax=figure.add_subplot())
-        pictures[name] = _picture(figure)
-    return pictures
-
-
 def coverage(shares: pd.DataFrame, legend: Legend) -> dict[str, Picture]:
     """Draw coverage by subject and region, and its medians in the brain if the atlas has one."""
     figure = Figure((11.0, 0.9 + min(rows_height(len(shares)), 3.5)), layout="constrained")
     draw_coverage_table(shares, figure.add_subplot())
     pictures = {"table": _picture(figure)}
-    if legend.table is not None and (places := coordinates_of(legend.table)) is not None:
+    if (places := coordinates_of(legend.table)) is not None:
         figure = Figure((10.0, 3.2), layout="compressed")
         draw_coverage_dots(shares.median().to_numpy(), places, figure.add_subplot())
         pictures["brain"] = _picture(figure)
     return pictures
 
 
-def _drawn(plot: Callable[..., Any], result: Any, size: tuple[float, float]) -> Picture | None:
+def _drawn(
+    plot: Callable[..., Any], result: Any, size: tuple[float, float], *atlas: pd.DataFrame
+) -> Picture | None:
     """Draw a result, unless the plot finds nothing in it to draw."""
-    figure = Figure(size, layout="constrained")
+    figure = Figure(size, layout="compressed" if atlas else "constrained")
     try:
-        plot(result, ax=figure.add_subplot())
+        plot(result, *atlas, ax=figure.add_subplot())
     except InputError:
         return None
     return _picture(figure)
 
 
+def _raster(figure: Figure) -> Picture:
+    """Take a figure whose views of the brain are pixels, and need more of them."""
+    figure.set_dpi(_BRAIN_DPI)
+    return _picture(figure)
+
+
 def _picture(figure: Figure) -> Picture:
     stream = io.BytesIO()
-    figure.savefig(stream, format="svg", metadata={"Date": None, "Creator": None})
+    figure.savefig(stream, format="svg", dpi="figure", metadata={"Date": None, "Creator": None})
     width, height = (round(side * _PIXELS_PER_INCH) for side in figure.get_size_inches())
     return Picture(data_uri(stream.getvalue(), "image/svg+xml"), width, height)

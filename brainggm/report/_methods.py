@@ -1,18 +1,20 @@
 """A methods paragraph that says what was done, and nothing that was merely set."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from brainggm._utils._messages import count
 from brainggm._version import __version__
 from brainggm.cohort._results import CohortResult
 from brainggm.cohort._table import values_used, widest
-from brainggm.cohort._tests import GROUP, SUBJECT_TESTS, TESTS, shared_level
+from brainggm.cohort._tests import GROUP, SUBJECT_TESTS, TESTS, Test
 from brainggm.cohort._words._conclusion import scope
-from brainggm.cohort._words._text import count, span
+from brainggm.cohort._words._text import span
 from brainggm.diagnostics import MEMORY_METHOD
+from brainggm.inference import MEASURES, pair_tables
 
 Used = Mapping[str, Sequence[float]]
 
@@ -29,14 +31,26 @@ _REGRESSORS = {
 # nilearn's thresholds for scrubbing, which apply where the settings give none.
 _DEFAULT_FD, _DEFAULT_STD_DVARS = 0.5, 1.5
 _COVARIATES = {"motion_change": "the change in mean framewise displacement"}
+_CHECKS = {
+    "stimulus": "Since subjects' series were correlated in time, the test was repeated after the "
+    "other subjects' mean response, fitted for gain and delay, was removed from each run.",
+    "motion": "As a check for head motion, the test was repeated with mean framewise displacement "
+    "as a covariate, weighted as the phases were, in the form that gave the largest p-value.",
+    "order": "As a check for order, the size of the change was compared with that between the "
+    "first two runs of a phase, by a one-sided jackknife test.",
+}
 
 
 @dataclass(frozen=True)
 class Methods:
-    """The paragraphs, and the works that they cite in alphabetical order."""
+    """The paragraphs, and the works that they cite in alphabetical order.
+
+    The tests that are kept for ``compatibility`` have their sentences apart.
+    """
 
     paragraphs: list[str]
     references: list[str]
+    compatibility: str
 
 
 def write_methods(result: CohortResult) -> Methods:
@@ -44,16 +58,20 @@ def write_methods(result: CohortResult) -> Methods:
     used = result.values_used
     if used is None:  # Earlier releases left these with the subjects.
         used = widest(map(values_used, result.subjects.values()))
+    tests = [a.result for a in result.answers if a.result and not np.isnan(a.result.pvalue)]
+    published = [test for test in SUBJECT_TESTS if not test.compatibility]
     parts = [
         _data(result, used),
-        _subject_tests(result, used, "published"),
-        _change(result),
-        _other_tests(result, used),
+        _subject_tests(result, used, published),
+        _whole_network(tests),
+        _places(result, tests),
+        _rivals(tests),
         _families(result),
     ]
     paragraphs = [text for text in map(" ".join, parts) if text]
     text = " ".join(paragraphs)
-    return Methods(paragraphs, sorted(entry for key, entry in REFERENCES.items() if key in text))
+    references = sorted(entry for key, entry in REFERENCES.items() if key in text)
+    return Methods(paragraphs, references, " ".join(_compatibility(result, used)))
 
 
 def _data(result: CohortResult, used: Used) -> Iterator[str]:
@@ -159,7 +177,8 @@ def _what_was_left(result: CohortResult, used: Used) -> Iterator[str]:
     if chosen := scope(result.table, result.settings):
         yield chosen
     if result.table["n_regions"].count():
-        yield f"Tests used the {span(result.table['n_regions'])} regions usable in both phases."
+        where = " in every phase compared" * (len(result.settings.phases) > 1)
+        yield f"Tests used the {span(result.table['n_regions'])} regions that were usable{where}."
 
 
 def _memory(result: CohortResult) -> Iterator[str]:
@@ -179,9 +198,11 @@ def _ran(result: CohortResult, column: str) -> bool:
     return bool(result.table[column].count())
 
 
-def _subject_tests(result: CohortResult, used: Used, question: str) -> Iterator[str]:
-    """Fill in the sentences of a question's tests that ran."""
+def _subject_tests(result: CohortResult, used: Used, tests: Iterable[Test]) -> Iterator[str]:
+    """Fill in the sentences of those that ran."""
     settings = result.settings
+    if not (tests := [t for t in tests if any(_ran(result, column) for column in t.columns)]):
+        return
     rules: dict[Any, str] = {
         None: "⌊n^(2/3)⌋ for n frames: ",
         "theory": "by their theoretical rule: ",
@@ -195,76 +216,122 @@ def _subject_tests(result: CohortResult, used: Used, question: str) -> Iterator[
         "published_block": rules.get(settings.block_length, "") + span(blocks),
         "weight_rule": "; Ledoit and Wolf, 2004" if settings.shrinkage == "auto" else "",
     }
-    for test in SUBJECT_TESTS:
-        if test.question == question and any(_ran(result, column) for column in test.columns):
-            names = ("block", "weight", "resamples")
-            words = common | {name: span(used.get(f"{test.name} {name}", ())) for name in names}
-            estimator = test.estimator[bool(words["weight"])].format(**words)
-            yield test.methods.format(estimator=estimator, **words)
-
-
-def _change(result: CohortResult) -> Iterator[str]:
-    if not (tests := [test for test in result.change.values() if not np.isnan(test.pvalue)]):
-        return
-    one_person = all(test.design == "person" for test in tests)
-    units = "runs" if one_person else "subjects' changes"
-    scheme = "permutations of the runs" if one_person else "sign flips of whole subjects"
-    yield (
-        "Whether the condition changed the network was tested with brainggm's change test. Each "
-        "run was whitened in time by an autoregressive filter, and across regions by one shrunk "
-        "correlation matrix fitted to a held-out fifth of all runs, and was reduced to the "
-        "arcsines of its correlations. The sum "
-        f"of the inner products of different {units} (Chen and Qin, 2010) was referred to "
-        f"{_resamples(tests)} {scheme}."
-    )
-    if not one_person:
-        yield "A subject's score was their change, projected on the other subjects' mean change."
-    if repeats := [len(test.repeats) for test in tests if test.subjects["pvalue"].count()]:
-        yield (
-            "It was tested, one-sided, against the spread of the same projection between runs of "
-            f"one phase (Student's t; {span(repeats)} repeats pooled over subjects)."
-        )
-    yield from _effects(result, tests)
-    yield from _variables(result)
-
-
-def _effects(result: CohortResult, tests: list[Any]) -> Iterator[str]:
-    units = "pair of regions"
-    if any(test.networks is not None for test in tests):
-        source = " (Finn et al., 2015)" if result.atlas_name == "Shen-268" else ""
-        units += f" and, as a separate family, each pair of networks{source}"
-    measures = " or ".join(dict.fromkeys(test.measure for test in tests))
-    yield (
-        f"The mean change in {measures} was estimated for each {units}, with a "
-        f"{100 * (1 - result.settings.alpha):g}% confidence interval, a family-wise p-value from "
-        "the resampled maximum t statistic (Nichols and Holmes, 2002) and a false discovery rate "
-        "q-value (Benjamini and Hochberg, 1995)."
-    )
-
-
-def _variables(result: CohortResult) -> Iterator[str]:
-    tests = [*result.between_groups.values(), *result.adjusted.values()]
-    if not tests:
-        return
-    if groups := tests[0].groups:
-        sizes = [span((test.subjects["group"] == g).sum() for test in tests) for g in groups]
-        yield (
-            f"The change was compared between the groups {groups[0]} (n = {sizes[0]}) and "
-            f"{groups[1]} (n = {sizes[1]}) by {_resamples(tests)} permutations of the subjects."
-        )
-    if covariates := tests[0].covariates:
-        names = ", ".join(_COVARIATES.get(name, name) for name in covariates)
-        what = "This comparison was" if groups else "The tests across subjects were repeated,"
-        yield f"{what} adjusted for {names} by Smith's resampling scheme (Winkler et al., 2014)."
-
-
-def _other_tests(result: CohortResult, used: Used) -> Iterator[str]:
-    yield from _subject_tests(result, used, "")
-    if "dispersion" in used:
+    for test in tests:
+        names = ("block", "weight", "resamples")
+        words = common | {name: span(used.get(f"{test.name} {name}", ())) for name in names}
+        estimator = test.estimator[bool(words["weight"])].format(**words)
+        yield test.methods.format(estimator=estimator, **words)
+    if "dispersion" in used and any(test.resampled for test in tests):
         yield (
             "To allow for confound regression, studentized statistics were divided by their robust "
             "spread across pairs, up to what such regression could explain."
         )
+
+
+def _whole_network(tests: list[Any]) -> Iterator[str]:
+    if not tests:
+        return
+    first, one_person = tests[0], all(test.design == "person" for test in tests)
+    yield (
+        f"The whole network was tested with brainggm's "
+        f"{'change' if first.is_change else 'association'} test. Each run was whitened in time by "
+        "an autoregressive filter, and across regions by one shrunk correlation matrix fitted to "
+        "a held-out fifth of all runs, and was reduced to the arcsines of its correlations."
+    )
+    if first.is_change and not one_person:
+        contrasts = dict.fromkeys(test.sizes["contrast"][0] for test in tests)
+        yield f"A subject's change was {' or '.join(contrasts)}, each phase averaged over its runs."
+    yield (
+        "The statistic was the sum of the inner products of different "
+        f"{'runs' if one_person else 'subjects'} (Chen and Qin, 2010)."
+    )
+    if plain := [t for t in tests if not (t.groups or t.predictor or t.covariates)]:
+        scheme = "permutations of the runs" if one_person else "sign flips of whole subjects"
+        yield f"For a consistent change, it was referred to {_resamples(plain)} {scheme}."
+    if further := [test for test in tests if test not in plain]:
+        yield from _variables(further)
+    if any(np.isfinite(test.size_interval[1]) for test in tests):
+        yield "The size was the root mean square over pairs, with a jackknife interval."
+    if plain and not one_person:
+        yield "A subject's score was their change, projected on the other subjects' mean change."
+    if repeats := [len(test.repeats) for test in plain if test.subjects["pvalue"].count()]:
+        yield (
+            "It was tested, one-sided, against the spread of the same projection between runs of "
+            f"one phase (Student's t; {span(repeats)} repeats pooled over subjects)."
+        )
+
+
+def _variables(tests: list[Any]) -> Iterator[str]:
+    first = tests[0]
+    what = "The change" if first.is_change else "Connectivity"
+    permuted = f"by {_resamples(tests)} permutations of the subjects"
+    if first.groups:
+        groups = dict.fromkeys(group for test in tests for group in test.groups)
+        reference, *others = (
+            f"{group} (n = {span((test.subjects['group'] == group).sum() for test in tests)})"
+            for group in groups
+        )
+        each = "each of " * (len(others) > 1)
+        yield (
+            f"{what} was compared between the group {reference} and {each}{' and '.join(others)} "
+            f"{permuted}."
+        )
+    elif first.predictor:
+        n_subjects = span(test.n_subjects for test in tests)
+        yield f"{what} was regressed on {first.predictor} (n = {n_subjects}), tested {permuted}."
+    if first.covariates:
+        names = ", ".join(_COVARIATES.get(name, name) for name in first.covariates)
+        how = "This was" if first.groups or first.predictor else "The tests were repeated,"
+        yield f"{how} adjusted for {names} by Smith's resampling scheme (Winkler et al., 2014)."
+    places = dict.fromkeys(
+        note.values["place"] for t in tests for note in t.records if note.code == "origins"
+    )
+    if places:
+        yield f"The adjusted change was evaluated for a subject with {', or with '.join(places)}."
+
+
+def _places(result: CohortResult, tests: list[Any]) -> Iterator[str]:
+    if not tests:
+        return
+    if any(test.by_region is not None for test in tests):
+        yield (
+            "Each region was tested by the same statistic on its own correlations, without the "
+            "whitening across regions."
+        )
+    effects = dict.fromkeys(
+        "group difference" if test.groups else "slope" if test.predictor else "mean change"
+        for test in tests
+    )
+    kinds = dict.fromkeys(kind for test in tests for kind in pair_tables(test) or [test.kind])
+    units = "pair of regions"
+    if measures := dict.fromkeys(test.measure for test in tests if test.networks is not None):
+        source = " (Finn et al., 2015)" if result.atlas_name == "Shen-268" else ""
+        units += f", and in mean {' or '.join(measures)} for each pair of networks{source}"
+    yield (
+        f"The {' and the '.join(effects)} in {' and in '.join(MEASURES[kind] for kind in kinds)} "
+        f"{'were' if len(effects) > 1 else 'was'} estimated for each {units}, with a "
+        f"{100 * (1 - result.settings.alpha):g}% confidence interval."
+    )
+    if any(note.code == "partials_by_stretches" for test in tests for note in test.records):
+        yield "Partial correlations were averaged over stretches as long as the shortest phase."
+    yield (
+        "Each of these families had its own family-wise p-values, from the resampled maximum "
+        "statistic (Nichols and Holmes, 2002), and false discovery rate q-values (Benjamini and "
+        "Hochberg, 1995)."
+    )
+
+
+def _rivals(tests: list[Any]) -> Iterator[str]:
+    tests = [one for test in tests for one in test.by_group.values() or [test]]
+    tables = [test.checks for test in tests if test.checks is not None]
+    made = {row.check for table in tables for row in table.dropna(subset="pvalue").itertuples()}
+    yield from (sentence for check, sentence in _CHECKS.items() if check in made)
+    if any(test.filtered_differently for test in tests):
+        yield "The runs were found to have been filtered differently, which confounds these tests."
+
+
+def _compatibility(result: CohortResult, used: Used) -> Iterator[str]:
+    yield from _subject_tests(result, used, (test for test in SUBJECT_TESTS if test.compatibility))
     if groups := list(result.group.values()):
         networks = " and of networks" if any(g.networks is not None for g in groups) else ""
         yield GROUP.methods.format(units=f"regions{networks}", resamples=_resamples(groups))
@@ -275,20 +342,23 @@ def _families(result: CohortResult) -> Iterator[str]:
     families = {
         test.name: int(result.table[test.pvalue].count())
         for test in TESTS
-        if test.pvalue and _ran(result, f"{test.pvalue}_holm")
+        if test.pvalue and not test.compatibility and _ran(result, f"{test.pvalue}_holm")
     }
     if families:
         sizes = ", ".join(f"{size:,} for the {name} test" for name, size in families.items())
         if len(set(families.values())) == 1:
             sizes = count(max(families.values()), "test")
-        members = "subjects" if len(settings.targets) == 1 else "subjects and target phases"
+        members = "subjects" if len(settings.labels) == 1 else "subjects and comparisons"
         yield (
             f"For each kind of test, subjects' p-values were corrected across {members} by Holm's "
             f"method (Holm, 1979; family size {sizes}) at level {settings.alpha:g}."
         )
-    if result.change or result.group:
-        yield f"Tests across subjects were judged at level {shared_level(settings):.3g}."
-    if result.change or any(_ran(result, test.pvalue) for test in TESTS if test.resampled):
+    tests = [answer.result for answer in result.answers if answer.result]
+    if levels := {one.level for test in tests for one in test.by_group.values() or [test]}:
+        shared = f", their share of {settings.alpha:g}" * (min(levels) < settings.alpha)
+        named = " or ".join(f"{level:.3g}" for level in sorted(levels, reverse=True))
+        yield f"Tests across subjects were judged at level {named}{shared}."
+    if tests or any(_ran(result, test.pvalue) for test in TESTS if test.resampled):
         yield f"The random seed was {settings.seed}."
     if result.failed and _ran(result, "p_target"):
         yield (

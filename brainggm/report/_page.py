@@ -22,22 +22,21 @@ from brainggm._store._text_files import MISSING
 from brainggm._utils._messages import listing
 from brainggm.cohort._failures import OK
 from brainggm.cohort._results import CohortResult, SubjectResult
+from brainggm.cohort._settings import CohortSettings
 from brainggm.cohort._table import COLUMNS, DIAGNOSTIC_COLUMNS
 from brainggm.cohort._tests import TESTS, Column, shared_level
-from brainggm.cohort._words._conclusion import findings
+from brainggm.cohort._words._conclusion import findings, title
 from brainggm.cohort._words._problems import group_messages, problems, unexplained
 from brainggm.exceptions import InputError
-from brainggm.inference import ChangeResult
 from brainggm.plotting import format_p
 from brainggm.report import _figures
+from brainggm.report._answers import describe_answers, strongest
 from brainggm.report._methods import write_methods
 from brainggm.report._subjects import describe_subject, legend_for
 
 # A subject's section costs reading all of their results. More would slow the group level of a large
 # cohort, for sections that nobody opens.
 _MOST_SECTIONS = 200
-# The significant pairs are listed, within these bounds. The folder's tables have every pair.
-_FEWEST_ROWS, _MOST_ROWS = 5, 12
 _LISTED_REGIONS = 10
 # More subjects' spectra than this hide the pooled one, and make the page heavy.
 _MOST_SPECTRA = 40
@@ -46,16 +45,16 @@ _DATA_COLUMNS = {
     "n_frames_reference": "Reference frames",
     "n_frames_target": "Target frames",
 }
-_QUESTIONS = {"published": "1. Published procedure", "change": "2. Change"}
+_QUESTIONS = {"published": "Published procedure", "change": "Change"}
 
 
 def write_report(result: CohortResult, path: str | os.PathLike[str]) -> Path:
     """Write a cohort's results as one HTML file that opens offline.
 
-    The page answers two questions: what the published procedure says, and whether the condition
-    changed the network, and in whom. Then come the pairs and networks that changed, checks of
-    the data, a section per subject, and a methods paragraph. Subjects are read one at a time,
-    and only the first 200: the others are in the answers and the tables, but have no section.
+    The page gives the answers: what the published procedure says, and the tests across subjects.
+    Then come the regions on a brain, networks and pairs, the rival explanations, checks of the
+    data, a section per subject, and a methods paragraph. Subjects are read one at a time, and
+    only the first 200: the others are in the answers and the tables, but have no section.
 
     Parameters
     ----------
@@ -94,12 +93,16 @@ def _render(result: CohortResult) -> str:
         "OK": OK,
     }
     checks = DataChecks(result)
+    differing = []
     sections, template = [], _environment().get_template("subject.html")
     for name in detailed:
         subject = result.subjects[name]
         checks.note(subject)
         contents = describe_subject(subject, rows_of[name], result.atlas)
         sections.append(Markup(template.render(**shared, subject=contents)))
+        for comparison in contents["comparisons"]:
+            label = name + f", {comparison['row']['target']}" * (len(settings.targets) > 1)
+            differing += [(label, pair) for pair in comparison["differing"]]
     script = _asset("report.js")
     return (
         _environment()
@@ -107,15 +110,19 @@ def _render(result: CohortResult) -> str:
         .render(
             **shared,
             **{name: group_messages(records) for name, records in vars(problems(result)).items()},
+            **describe_answers(result),
             n_subjects=len(rows_of),
             result=result,
             style=_asset("report.css"),
             script=script,
             script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
             findings=findings(result),
-            columns=_columns(table),
+            columns=_columns(table, settings),
             rows=table.to_dict("records"),
-            targets=[_describe_target(result, target) for target in settings.targets],
+            title=title(settings),
+            tallies=_tallies(table, settings.alpha),
+            differing=differing,
+            group_tests=_group_tests(result),
             motion=_motion(result.diagnostics),
             coverage=checks.coverage(),
             spectra=checks.spectra(),
@@ -127,18 +134,23 @@ def _render(result: CohortResult) -> str:
     )
 
 
-def _columns(table: pd.DataFrame) -> dict[str, dict[str, dict[str, Column]]]:
-    """Group the filled columns: the main table's by question, and the other's by test."""
+def _columns(
+    table: pd.DataFrame, settings: CohortSettings
+) -> dict[str, dict[str, dict[str, Column]]]:
+    """Group the filled columns: the main table's by question, and the others' by test."""
     data = {name: Column(COLUMNS[name], heading) for name, heading in _DATA_COLUMNS.items()}
+    if settings.phase is not None:
+        data = {"n_regions": data["n_regions"]}  # The subjects' sections have their frames.
     shown = [("main", "Data", name, column) for name, column in data.items()]
     for test in TESTS:
         for name, column in test.columns.items():
-            place = ("main", _QUESTIONS[test.question]) if column.main else ("other", test.title)
+            place = "compatibility" if test.compatibility else "other", test.title
+            place = ("main", _QUESTIONS[test.question]) if column.main else place
             shown.append((*place, name, column))
-    tables: dict[str, dict[str, dict[str, Column]]] = {"main": {}, "other": {}}
-    for which, title, name, column in shown:
+    tables: dict[str, dict[str, dict[str, Column]]] = defaultdict(dict)
+    for which, heading, name, column in shown:
         if column.heading and table[name].count():
-            tables[which].setdefault(title, {})[name] = column
+            tables[which].setdefault(heading, {})[name] = column
     return tables
 
 
@@ -156,64 +168,26 @@ def _motion(diagnostics: pd.DataFrame) -> list[dict[Any, Any]]:
     return summary.reset_index().to_dict("records")
 
 
-def _describe_target(result: CohortResult, target: str) -> dict[str, Any]:
-    """Gather the counts, tables and figures of one target phase."""
-    settings, rows = result.settings, result.table[result.table["target"] == target]
-    change, group = result.change.get(target), result.group.get(target)
-    level = shared_level(settings)
-    further = result.between_groups.get(target) or result.adjusted.get(target)
+def _tallies(table: pd.DataFrame, alpha: float) -> dict[str, dict[Any, tuple[int, int]]]:
+    """Count the subjects who reject and who were tested, by column and target."""
     return {
-        "name": target,
-        "level": level,
-        "tallies": {
-            column: ((rows[column] <= settings.alpha).sum(), rows[column].count())
-            for column in ("p_target_holm", "p_control", "p_change_holm")
-            if rows[column].count()
-        },
-        "change": change,
-        "scores": change and _figures.scores(_by_group(change, further)),
-        "further": further,
-        "effects": [
-            _effects(test, result.atlas, level, drawn=True)
-            for test in (change, further)
-            if test is not None and len(test.edges)
-        ],
-        # Output that has no change test has only this to show where the phases differ.
-        "group": group and _effects(group, result.atlas, level, drawn=change is None),
-        "motion": change and _figures.motion(change),
+        column: {
+            target: ((pvalues <= alpha).sum(), len(pvalues))
+            for target, pvalues in table.dropna(subset=column).groupby("target", sort=False)[column]
+        }
+        for column in ("p_target_holm", "p_control", "p_change_holm")
     }
 
 
-def _strongest(pairs: pd.DataFrame, level: float) -> pd.DataFrame:
-    return pairs.head(min(max((pairs["pvalue"] <= level).sum(), _FEWEST_ROWS), _MOST_ROWS))
-
-
-def _by_group(change: ChangeResult, further: ChangeResult | None) -> ChangeResult:
-    """Let one figure show the groups too, keeping the subjects' correction over all targets."""
-    if further is None or not further.groups:
-        return change
-    groups = further.subjects[["subject", "group"]]
-    return replace(further, subjects=change.subjects.merge(groups, on="subject"))
-
-
-def _effects(test: Any, atlas: pd.DataFrame | None, level: float, drawn: bool) -> dict[str, Any]:
-    legend, edges = legend_for(atlas, test.regions), test.edges
-    networks = edges[:0] if test.networks is None else test.networks
-    is_change = isinstance(test, ChangeResult)
-    return {
-        "test": test,
-        "has_intervals": is_change,
-        "groups": test.groups if is_change else (),
-        "from_zero": legend.from_zero,
-        "n_changed": (edges["pvalue"] <= level).sum(),
-        "n_discovered": (edges["qvalue"] <= level).sum() if is_change else None,
-        "pairs": legend.describe(_strongest(edges, level)),
-        "networks": [
-            row | {"ends": [(row["network_i"], None), (row["network_j"], None)]}
-            for row in _strongest(networks, level).to_dict("records")
-        ],
-        "figures": _figures.changed_pairs(test, legend, level) if drawn else {},
-    }
+def _group_tests(result: CohortResult) -> list[tuple[str, dict[str, Any]]]:
+    """List the group test's strongest pairs of regions and of networks, each with its target."""
+    listed = []
+    for target, test in result.group.items():
+        legend, level = legend_for(result.atlas, test.regions), shared_level(result.settings)
+        for unit, table in (("region", test.edges), ("network", test.networks)):
+            pairs = [] if table is None else legend.describe(strongest(table, level), unit)
+            listed += [(target, pair) for pair in pairs]
+    return listed
 
 
 class DataChecks:
@@ -252,7 +226,9 @@ class DataChecks:
             "lowest": shares.min(axis=None),
             "n_lost": len(lost),
             "n_always_lost": (lost == len(shares)).sum(),
-            "most_lost": [f"{legend.name(r)} ({n})" for r, n in lost.head(_LISTED_REGIONS).items()],
+            "most_lost": [
+                f"{legend.names[r]} ({n})" for r, n in lost.head(_LISTED_REGIONS).items()
+            ],
             "figures": _figures.coverage(shares, legend) if shares.min(axis=None) < 1 else {},
         }
 
@@ -274,7 +250,7 @@ class DataChecks:
                 "hurst": _figures.hurst(exponents[phase], limits),
                 "acf": _figures.acf(self._result, phase, exponents[phase]),
             }
-            for phase in (settings.reference, *settings.targets)
+            for phase in settings.phases
             if phase in exponents
         ]
 

@@ -14,16 +14,17 @@ import pandas as pd
 from numpy.typing import NDArray
 from PIL import Image
 
+from brainggm._utils._parcel_names import short_name
 from brainggm.cohort import ComparisonResult, PhaseResult, SubjectResult
 from brainggm.cohort._tests import results_in
-from brainggm.exceptions import InputError
+from brainggm.extraction import describe_regions
 from brainggm.inference import GraphSelection
-from brainggm.plotting import Networks, Pairs, as_pairs, bin_values, look_up, networks_of
+from brainggm.plotting import Networks, bin_values, networks_of
 
 _BINS = 24
 _PATH_POINTS = 80
 _MOST_PIXELS = 400
-_MOST_DOTS = 150
+_LISTED_PAIRS = 5
 _EDGE_GREYS = [255, 255, 255, 215, 215, 215, 180, 180, 180, 150, 150, 150]
 
 
@@ -46,13 +47,10 @@ class ThresholdPath:
 
 @dataclass(frozen=True)
 class Matrix:
-    """A picture of the graph, the borders between networks, and where changed pairs lie."""
+    """A picture of the graph, and the borders between networks."""
 
-    image: str | None
+    image: str
     borders: list[float]
-    rises: list[list[float]]
-    falls: list[list[float]]
-    is_cut: bool
 
 
 def histogram(values: NDArray[Any], *marks: float) -> Histogram | None:
@@ -83,24 +81,11 @@ def threshold_path(selection: GraphSelection) -> ThresholdPath | None:
     return ThresholdPath(lines[0], lines[1], round(heights[0, -1]))
 
 
-def matrix(
-    graph: NDArray[np.bool_] | None, changes: Pairs | None, networks: Networks | None, size: int
-) -> Matrix:
-    """Order the graph by network, and place the strongest changed pairs above its diagonal."""
-    places = np.arange(size) if networks is None else networks.places
-    borders = np.empty(0) if networks is None else np.cumsum(networks.sizes)[:-1] * 100 / size
-    dots, rose = np.empty((0, 2)), np.empty(0, bool)
-    if changes is not None:
-        ends = np.sort([places[changes.first], places[changes.second]], axis=0)[:, :_MOST_DOTS]
-        dots, rose = ((ends[::-1].T + 0.5) * 100 / size).round(1), changes.values[:_MOST_DOTS] > 0
-    order = np.argsort(places)
-    return Matrix(
-        image=None if graph is None else _png(graph[np.ix_(order, order)]),
-        borders=np.round(borders, 1).tolist(),
-        rises=dots[rose].tolist(),
-        falls=dots[~rose].tolist(),
-        is_cut=changes is not None and len(changes) > _MOST_DOTS,
-    )
+def matrix(graph: NDArray[np.bool_], networks: Networks | None) -> Matrix:
+    """Order the graph by network."""
+    order = np.arange(len(graph)) if networks is None else np.argsort(networks.places)
+    borders = [] if networks is None else np.cumsum(networks.sizes)[:-1] * 100 / len(graph)
+    return Matrix(_png(graph[np.ix_(order, order)]), np.round(borders, 1).tolist())
 
 
 def _png(graph: NDArray[np.bool_]) -> str:
@@ -120,45 +105,35 @@ def data_uri(content: bytes, media_type: str) -> str:
     return f"data:{media_type};base64,{base64.b64encode(content).decode()}"
 
 
-_LISTED_PAIRS = 10
-_LISTED_VIOLATIONS = 5
-
-
 @dataclass(frozen=True)
 class Legend:
-    """What the atlas says of some regions; nothing, if there is none or it does not fit them."""
+    """What the atlas, or else their ids, say of some regions."""
 
     names: dict[Any, str]
     network_of: dict[Any, str]
-    networks: Networks | None
-    table: pd.DataFrame | None
+    table: pd.DataFrame
     from_zero: bool  # Readers would take column positions for atlas labels, which start at 1.
 
-    def describe(self, pairs: pd.DataFrame) -> list[dict[str, Any]]:
+    def describe(self, pairs: pd.DataFrame, unit: str = "region") -> list[dict[str, Any]]:
         """Turn a table of pairs into records whose ``ends`` are (name, network or None)."""
         records: list[dict[str, Any]] = pairs.to_dict("records")  # type: ignore[assignment]
         for record in records:
-            ends = record["region_i"], record["region_j"]
-            record["ends"] = [(self.name(end), self.network_of.get(end)) for end in ends]
+            ends = record[f"{unit}_i"], record[f"{unit}_j"]
+            record["ends"] = [self.end(end) if unit == "region" else (end, None) for end in ends]
         return records
 
-    def name(self, region: Any) -> str:
-        """Return a region's name, or its id if it has none."""
-        return self.names.get(region, str(region))
+    def end(self, region: Any) -> tuple[str, str | None]:
+        """Return a region's name and its network."""
+        return self.names[region], self.network_of.get(region)
 
 
 def legend_for(atlas: pd.DataFrame | None, regions: NDArray[Any], dropped: Any = ()) -> Legend:
     """Look regions up in the cohort's atlas."""
-    try:
-        table = None if atlas is None or not len(regions) else look_up(atlas, regions, dropped)
-    except InputError:
-        table = None  # A cohort may mix images with tables of another parcellation.
-    from_zero = "0" in {*map(str, regions), *map(str, dropped)}
-    if table is None:
-        return Legend({}, {}, None, None, from_zero)
-    by_id = table.set_axis(regions.tolist())
-    names, networks = (by_id[field].dropna().astype(str).to_dict() for field in ("name", "network"))
-    return Legend(names, networks, networks_of(table), table, from_zero and not names)
+    table = describe_regions(regions, atlas, dropped=dropped)
+    names = dict(zip(regions.tolist(), map(short_name, table["name"]), strict=True))
+    networks = table.set_index("region")["network"].dropna().astype(str).to_dict()
+    unnamed = all(name == str(region) for region, name in names.items())
+    return Legend(names, networks, table, unnamed and "0" in map(str, [*regions, *dropped]))
 
 
 def describe_subject(
@@ -192,35 +167,30 @@ def _comparison(
 ) -> dict[str, Any]:
     selection, difference, test = result.selection, result.difference, result.test
     legend = legend_for(atlas, result.regions, result.dropped_regions)
+    networks = selection and networks_of(legend.table)
     section = {
         "row": row,
         "kept": result.regions.tolist(),
         "dropped": result.dropped_regions.tolist(),
         "from_zero": legend.from_zero,
-        "networks": legend.networks and legend.networks.names,
+        "networks": networks and networks.names,
         "tests": [
             _test(declared.title, made, row[f"{declared.pvalue}_holm"])
             for declared, made in results_in(result)
-            if declared.pvalue
+            if declared.pvalue and not declared.compatibility
         ],
         "path": selection and threshold_path(selection),
-        "matrix": None,
-        "changed": [],
+        "matrix": selection and matrix(selection.graph, networks),
+        "differing": [],
         "violations": [],
     }
-    changes = None
     if difference is not None:
-        changed = difference.edges[difference.edges["pvalue"] <= difference.alpha]
-        section["changed"] = legend.describe(changed.head(_LISTED_PAIRS))
-        section["ridge"] = difference.shrinkage
-        changes = as_pairs(difference)
+        differing = difference.edges[difference.edges["pvalue"] <= difference.alpha]
+        section["differing"] = legend.describe(differing.head(_LISTED_PAIRS))
     if test is not None:
         violations = test.edges[test.edges["exceeds"]]
-        section["violations"] = legend.describe(violations.head(_LISTED_VIOLATIONS))
+        section["violations"] = legend.describe(violations.head(_LISTED_PAIRS))
         section["n_violations"] = len(violations)
-    if selection is not None or changes:
-        graph = None if selection is None else selection.graph
-        section["matrix"] = matrix(graph, changes, legend.networks, len(result.regions))
     return section
 
 

@@ -107,8 +107,11 @@ def test_the_demo_finds_what_was_planted_and_says_one_thing_everywhere(tmp_path,
     page = words(html.unescape((moved / "report.html").read_text(encoding="utf-8")))
     said = findings(brainggm.load_cohort(moved))
     conclusion = json.loads((moved / "cohort.json").read_text())["Conclusion"]
-    for paragraph in (*said.answers["published"].paragraphs, *said.answers["change"].paragraphs):
-        assert paragraph in printed and paragraph in page and paragraph in conclusion
+    for answer in said.answers.values():
+        assert all(words(text) in printed for text in answer.paragraphs(details=False))
+        assert all(words(text) in conclusion for text in answer.paragraphs())
+        assert all(line in page for text in answer.paragraphs() for line in text.splitlines())
+    assert "Of the 10 regions that those edges join, the test found 10" in printed
     extracted = brainggm.read_timeseries(moved / "sub-01" / "sub-01_task-recall_timeseries.tsv")
     stored = brainggm.load_cohort(moved).subjects["01"].phases["recall"].hurst
     np.testing.assert_allclose(brainggm.hurst(extracted).estimate, stored.estimate)

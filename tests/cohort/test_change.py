@@ -63,12 +63,16 @@ def test_the_words_name_the_subjects_the_sizes_and_the_effect(source, result):
     text, change = " ".join(result.summary().split()), result.change["recall"]
     assert "Yes: the change test finds a consistent change across 12 subjects" in text
     assert "8 of 12 subjects moved" in text and "all but 09, 10, 11, 12" in text
-    assert "is {:.2g}, against {:.2g} for movie".format(*change.sizes["size"]) in text
+    assert (
+        "is {:.2g} (95% interval {:.2g} to {:.2g})".format(change.size, *change.size_interval)
+        in text
+    )
+    assert f"the size is {change.sizes['size'][1]:.2g} for movie repeated" in result.conclusion
     changed = run(source, participants=CHANGED, **CHANGE_ONLY)
     first = changed.change["recall"].edges.iloc[0]
-    assert "The partial correlation changed in" in changed.conclusion
+    assert "The correlation changed in" in changed.conclusion
     assert (
-        f"between the regions 0 and 5: by {first.difference:+.2g} (95% interval {first.lower:+.2g}"
+        f"between region 0 and region 5 ({first.difference:+.2g}, 95% interval {first.lower:+.2g}"
         in changed.conclusion
     )
 
@@ -128,14 +132,14 @@ def test_groups_covariates_and_the_measure_recompute_nobody(source, tmp_path):
     groups = result.between_groups["recall"]
     assert groups.pvalue <= 0.05 and groups.covariates == ("age", "motion_change")
     np.testing.assert_allclose(groups.edges["difference"], direct.edges["difference"], atol=1e-5)
-    assert "group patient (8) differs from that in control (4)" in result.conclusion
+    assert "finds a difference between control (4) and patient (8)" in result.conclusion
     sidecar = json.loads((tmp_path / "group_task-recall_desc-groups_edges.json").read_text())
     assert sidecar["Measure"] == "correlation"
     assert "patient minus that in group control" in sidecar["difference"]["Description"]
 
     adjusted = run(source, tmp_path, covariates="motion_change", **CHANGE_ONLY)
     assert list(adjusted.adjusted) == ["recall"] and not adjusted.between_groups
-    assert "Adjusted for motion_change" in adjusted.conclusion
+    assert "adjusted for motion_change?" in adjusted.conclusion
     assert not list(tmp_path.glob("*desc-groups*")) and rewritten(before, tmp_path) == []
 
 

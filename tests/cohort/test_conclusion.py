@@ -1,7 +1,11 @@
+import re
 from types import SimpleNamespace
 
+import numpy as np
 import pandas as pd
+import pytest
 from cohort_helpers import chain, make_source, run
+from scipy import signal
 
 from brainggm.cohort import CohortResult, CohortSettings
 from brainggm.cohort._table import COLUMNS, CORRECTED, DIAGNOSTIC_COLUMNS, as_table, holm
@@ -9,6 +13,18 @@ from brainggm.cohort._words._conclusion import conclude
 from brainggm.diagnostics import MemoryResult
 
 NO_EVIDENCE = "the containment rejections are no evidence of a difference between phases"
+
+
+ACROSS_ONLY = {"published": False, "difference": False, "t_r": 2.0}
+
+
+def screen(result):
+    return " ".join(result.summary().split())
+
+
+def changed_source(n_subjects, phases=("movie", "recall")):
+    everyone = [f"{number:02}" for number in range(1, n_subjects + 1)]
+    return make_source(n_subjects, planted=everyone, phases=phases)
 
 
 def statement(*rows, **options):
@@ -68,24 +84,34 @@ def test_the_group_test_is_reported_only_where_it_can_reject():
     def group(n_subjects):
         edges = pd.DataFrame({"pvalue": [0.04, 0.2]})
         result = SimpleNamespace(n_subjects=n_subjects, edges=edges, networks=edges[1:])
+        result.regions = np.arange(3)
         return statement({"p_difference": 0.3}, group={"recall": result})
 
     assert "1 pair of regions and 0 pairs of networks" in group(6)
     assert "needs more subjects" in group(5)
 
 
-def test_a_clean_run_of_eight_fits_in_thirty_lines_and_answers_in_order():
+def test_a_clean_run_of_eight_goes_from_the_whole_to_pairs_in_one_screen():
     everyone = [f"0{number}" for number in range(1, 9)]
     source = make_source(8, planted=everyone, n_frames=(1000, 1000))
     for subject, phases in source.items():
         phases["movie"] = [phases["movie"], chain(1000, [int(subject), 9])]
     result = run(source, t_r=2.0)
-    text, row = result.summary(), result.table.iloc[0]
-    assert len(text.splitlines()) <= 30
-    assert text.index("1. Does recall have") < text.index("2. Did the network change")
-    assert "difference test" not in text and "difference test" in result.conclusion
+    text, median = result.summary(), result.table["change_score"].sort_values().iloc[4]
+    assert len(text.splitlines()) <= 26  # Release 0.2.0 took 26.
+    steps = "1. Does recall", "2. Did the", "Yes:", "Its size", "survived", "region 0: size", "pair"
+    assert sorted(steps, key=" ".join(text.split()).index) == list(steps)
+    assert "counted from 0" in text and re.search(rf"median .* {median:.3g} ", text)
+    rest, _, retired = result.conclusion.rpartition("\n\n")
+    assert retired.startswith("Kept only for compatibility: The difference test tells")
+    assert not re.search("difference test|group test", text + rest)
+
+
+def test_a_few_subjects_have_a_row_each():
+    result = run(make_source(2), difference=False)
+    row = result.table.iloc[0]
     cells = [row.n_edges, row.p_target, row.p_target_holm, row.p_control, row.change_score]
-    assert " ".join(["01 6", *(f"{cell:.3g}" for cell in cells)]) in " ".join(text.split())
+    assert " ".join(["01 6", *(f"{cell:.3g}" for cell in cells)]) in screen(result)
 
 
 def test_a_cause_of_failure_stands_once():
@@ -98,7 +124,7 @@ def test_the_words_follow_what_is_missing():
     source = {"a": {"movie": chain(50, 0, 30), "recall": chain(200, 1, 30)}}
     text = " ".join(run(source).summary().split())
     assert "control needs twice as many frames as regions" in text and "control=False" in text
-    assert "These data cannot say" in text and "The difference test tells" in text
+    assert "These data cannot say" in text and "difference test" not in text
     assert "not corrected" not in text and "Not computed" not in text
 
 
@@ -132,7 +158,75 @@ def test_targets_share_what_they_have_in_common_and_keep_their_own_findings():
     result = cohort_of(*rows, targets=("recall", "rest", "nap"), change=False)
     for text in (conclude(result), " ".join(result.summary().split())):
         found = "1 of 1 subject for recall and 1 of 1 subject for rest and 0 of 1 subject for nap"
-        assert f"containment test rejects in {found}" in text
-        assert "rejects in 0 of 1 subject for each target (p_control" in text
-        for once in ("The negative control", "Two runs of one task", "change test was turned off"):
+        assert f"containment test (Holm, 0.05) rejects in {found}" in text
+        assert "rejects in 0 of 1 subject for each target." in text
+        for once in ("The negative control", "change test was turned off"):
             assert text.count(once) == 1
+
+
+def test_six_subjects_cannot_answer_for_two_targets_anywhere():
+    result = run(changed_source(6, ("movie", "a", "b")), target=["a", "b"], **ACROSS_ONLY)
+    test = result.change["a"]
+    assert test.level < test.pvalue < 0.05 and not test.reject
+    for text in (test.summary(), result.conclusion, screen(result)):
+        assert text.count("These data cannot say") == 1 and "Yes" not in text
+
+
+def test_no_sentence_is_said_twice_for_several_targets():
+    source = changed_source(8, ("movie", "a", "b"))
+    for number, phases in enumerate(source.values()):
+        phases["null"] = chain(240, [number, 9])
+    result = run(source, target=["a", "b", "null"], **ACROSS_ONLY)
+    assert "a and b: Motion (no displacement given)" in screen(result)
+    assert "null: The change test finds no consistent change" in screen(result)
+    assert "a and b and null: Subjects have scores" in result.conclusion
+    sentences = re.split(r"(?<=[.?]) ", result.conclusion)
+    assert len(sentences) == len(set(sentences))
+
+
+@pytest.mark.parametrize(
+    ("design", "said"),
+    [
+        ({"covariates": "age"}, "to recall, adjusted for age? The change test finds no consistent"),
+        ({"covariates": "age"}, "that of a subject with age at 34.5"),
+        ({"predictor": "age"}, "2. Does the change from movie to recall go with age?"),
+        ({"contrast": "2 * recall - movie - rest"}, "in the contrast 2 * recall - (movie + rest)?"),
+    ],
+)
+def test_the_question_and_its_answer_follow_the_design(design, said):
+    source = make_source(8, phases=("movie", "recall", "rest"))
+    people = pd.DataFrame({"subject": list(source), "age": range(31, 39)})
+    result = run(source, participants_file=people, **ACROSS_ONLY, **design)
+    assert said in screen(result) and said.removeprefix("2. ") in result.conclusion
+    assert "The data allow a" in screen(result)
+    assert not re.search("still|Yes|ublished", result.conclusion)
+
+
+def test_a_change_in_most_regions_leads_with_the_largest():
+    source = make_source(10)
+    for number, phases in enumerate(source.values()):
+        common = np.random.default_rng(number).standard_normal((240, 1))
+        phases["recall"] = phases["recall"] + common * [1, 1, 1, 1, 3, 1]
+    result = run(source, **ACROSS_ONLY)
+    largest = result.change["recall"].by_region.nlargest(1, "size").iloc[0]
+    assert "The change is widespread (6 of 6 regions" in screen(result)
+    assert f"largest in: region {largest.region}: size {largest['size']:.2g}," in screen(result)
+
+
+def test_unlike_filters_get_their_remedy_and_no_yes():
+    source, low_pass = changed_source(8), signal.butter(8, 0.3, output="sos")
+    for phases in source.values():
+        phases["recall"] = signal.sosfiltfilt(low_pass, phases["recall"], axis=0)
+    result = run(source, **ACROSS_ONLY)
+    assert result.change["recall"].reject
+    for text in (screen(result), result.conclusion):
+        assert text.count("were filtered differently") == 1 and "filter all runs alike" in text
+        assert "Yes" not in text and "regions changed" not in text
+
+
+def test_a_subject_with_one_run_twice_suffers_alone_and_is_named():
+    source = changed_source(8)
+    source["03"]["movie"] = [source["03"]["movie"], source["03"]["movie"].copy()]
+    result = run(source, **ACROSS_ONLY)
+    assert "consistent change across 7 subjects" in screen(result)
+    assert re.search(r"03\W+[^.]*identical", screen(result))

@@ -28,7 +28,7 @@ def run(source, **options):
 
 def section(page, name):
     """A section, or one of the checks within theirs."""
-    pattern = rf'<section id="{name}">.*?</section>|<div id="{name}">.*?\n</div>'
+    pattern = rf'<section id="{name}".*?</section>|<div id="{name}">.*?\n</div>'
     return re.search(pattern, page, re.DOTALL)[0]
 
 

@@ -2,7 +2,7 @@
 
 import pytest
 from browser_helpers import Browser, find_chromium
-from report_helpers import HOSTILE
+from report_helpers import HOSTILE, figures
 
 pytestmark = pytest.mark.skipif(find_chromium() is None, reason="needs Chromium on PATH")
 SUBJECTS = "#cohort-table tbody th a"
@@ -22,8 +22,9 @@ def tab(chromium, mixed_report):
 
 
 def test_it_opens_alone_and_every_picture_decodes(tab, mixed_report):
+    page = mixed_report.read_text("utf-8")
     assert tab.requests == [mixed_report.resolve().as_uri()]
-    assert tab.each("img", "e.naturalWidth > 0 && e.alt.length > 0") == [True] * 8
+    assert tab.each("img", "e.naturalWidth > 0 && e.alt.length > 0") == [True] * len(figures(page))
     assert all(tab.each("a", "document.querySelector(e.hash) !== null"))
     assert all(tab.each(".tally", "e.getBoundingClientRect().bottom < innerHeight"))
 
@@ -31,7 +32,7 @@ def test_it_opens_alone_and_every_picture_decodes(tab, mixed_report):
 def test_names_stay_text(tab):
     assert HOSTILE in tab.each(SUBJECTS)
     assert HOSTILE in tab.each(".subject summary b")
-    assert f"{HOSTILE} visual" in tab.each(".changed td")
+    assert f"{HOSTILE} visual" in tab.each("#regions td")
     assert tab.each("[onerror]") == []
 
 
@@ -39,7 +40,8 @@ def test_names_stay_text(tab):
     ("table", "wanted"),
     [
         ("#cohort-table", {"p_target_holm", "p_control", "change_score", "n_edges"}),
-        ("#other-table", {"p_difference_holm", "p_studentized_holm", "threshold"}),
+        ("#other-table", {"p_studentized_holm", "threshold"}),
+        ("#compatibility-table", {"p_difference_holm"}),
     ],
 )
 def test_the_tables_hold_the_cohorts_numbers(tab, mixed_cohort, table, wanted):

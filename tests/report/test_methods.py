@@ -26,7 +26,7 @@ def test_defaults(mixed_cohort):
     for fact in (
         "Data of 5 subjects",
         "300 frames for movie",
-        "the 6 regions usable",
+        "the 6 regions that were usable",
         "detrended fluctuation analysis",
         "n frames: 44 frames",  # The floor of 300 ** (2/3).
         "999 resamples",
@@ -36,7 +36,8 @@ def test_defaults(mixed_cohort):
     ):
         assert fact in text
     assert not re.search(
-        "Shen|averaged|confounds|nilearn|diagonal|networks|Student's|events|chosen", text
+        "Shen|were averaged|confounds|nilearn|diagonal|networks|Student's|events|chosen|check for",
+        text,
     )
 
 

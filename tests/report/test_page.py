@@ -4,13 +4,14 @@ import os
 import re
 import weakref
 from dataclasses import replace
-from functools import partial
+from html import escape
 from xml.etree import ElementTree
 
 import matplotlib
 import numpy as np
+import pandas as pd
 import pytest
-from figure_helpers import ATLAS, subjects_with_one_change
+from figure_helpers import ATLAS, subjects_with_one_change, watching
 from matplotlib import pyplot
 from PIL import Image
 from report_helpers import Copies, enlarged, figures, run, section, singular, subject_data, words
@@ -23,7 +24,11 @@ from brainggm.report import write_report
 from brainggm.report._subjects import matrix
 from brainggm.series import RegionSeries
 
-SECTIONS = ["published", "change", "where", "checks", "subjects", "methods"]
+SECTIONS = [
+    *("published", "change", "groups", "predictor", "adjusted", "regions", "pairs", "rivals"),
+    *("checks", "subjects", "methods", "compatibility"),
+]
+ACROSS_ONLY = {"published": False, "difference": False}
 
 
 @pytest.fixture
@@ -31,7 +36,7 @@ def page_of(tmp_path):
     def render(result):
         page = write_report(result, tmp_path / "report.html").read_text("utf-8")
         found = re.findall(r'<section id="(\w+)"', page)
-        assert found == [name for name in SECTIONS if name != "where" or name in found]
+        assert found == [name for name in SECTIONS if name in found]
         body = page[page.index("<body>") : page.index("All settings and versions")]
         assert not re.search(r"\b(nan|None|inf)\b", words(body))
         return page
@@ -44,32 +49,27 @@ def page(mixed_report):
     return mixed_report.read_text("utf-8")
 
 
-def test_the_two_answers_come_first_and_the_other_tests_are_folded_away(mixed_cohort, page):
-    assert re.findall(r'<section id="(\w+)"', page) == SECTIONS
-    found = findings(mixed_cohort)
-    published, change = (words(section(page, name)) for name in SECTIONS[:2])
-    assert found.answers["published"].paragraphs[0] in published
-    assert all(paragraph in change for paragraph in found.answers["change"].paragraphs)
+def test_the_answers_come_first_and_the_retired_tests_have_one_place(mixed_cohort, page):
+    found = re.findall(r'<section id="(\w+)"', page)
+    assert found == [name for name in SECTIONS if name not in ("groups", "predictor", "adjusted")]
+    for topic, answer in findings(mixed_cohort).answers.items():
+        assert all(
+            words(text) in words(section(page, topic)) for text in map(escape, answer.paragraphs())
+        )
     rejected = (mixed_cohort.table["p_target_holm"] <= 0.05).sum()
-    assert f"{rejected} of 4 reject, after Holm" in published
-    in_sight = words(page[page.index("<body>") : page.index('<section id="checks">')])
-    assert not re.search("difference test|group test|imulated", in_sight, re.IGNORECASE)
-    assert "These recordings differ" in words(section(page, "subjects"))
+    assert f"{rejected} of 4 reject, after Holm" in words(section(page, "published"))
+    in_sight = words(page[page.index("<body>") : page.index("All settings and versions")])
+    assert not re.search("difference test|group test|recordings differ|imulated", in_sight, re.I)
+    kept = words(section(page, "compatibility"))
+    change = mixed_cohort.subjects["01"].comparisons["recall"].difference.edges["difference"][0]
+    assert re.search(rf"01 [^+]* visual d motor \+{change:.3f} 0.001", kept)
+    assert "These recordings differ" in kept and "shrunk partial correlations" in kept
 
 
 def test_a_failed_subject_is_shown_with_its_reason(mixed_cohort, page):
     reason = mixed_cohort.failed["broken"]
     assert f"{reason} Subject broken" in words(section(page, "problems"))
     assert reason in words(section(page, "subjects"))
-
-
-def test_a_subjects_section_names_and_places_the_planted_pair(mixed_cohort, page):
-    first = re.search(r'id="subject-1">.*?</details>', page, re.DOTALL)[0]
-    comparison = mixed_cohort.subjects["01"].comparisons["recall"]
-    change = comparison.difference.edges["difference"].iloc[0]
-    assert re.search(rf"visual d motor \S+ \S+ \+{change:.2f} 0.001 no", words(first))
-    # In network order, b d f a c e, the pair is in column 3 and row 1 of 6.
-    assert re.findall(r'<path class="up" d="M([\d. ]+)h0"/></svg>', first)[0] == "58.3 25.0"
 
 
 @pytest.mark.parametrize(
@@ -79,13 +79,13 @@ def test_a_subjects_matrix_is_its_graph_in_network_order_at_any_size(size, expec
     graph = np.zeros((size, size), bool)
     graph[1, 4] = graph[4, 1] = True
     odd_first = Networks(["odd", "even"], (np.arange(size) + 1) % 2)
-    encoded = matrix(graph, None, odd_first, size).image.split(",")[1]
+    encoded = matrix(graph, odd_first).image.split(",")[1]
     shades = np.asarray(Image.open(io.BytesIO(base64.b64decode(encoded))).convert("L"))
     assert np.argwhere(shades < 255).tolist() == expected
 
 
 def test_figures_are_well_formed_and_point_nowhere(page):
-    assert len(figures(page)) == 8
+    assert len(figures(page)) == 9
     for figure in figures(page):
         links = [
             v for e in ElementTree.fromstring(figure).iter() for k, v in e.items() if "href" in k
@@ -102,10 +102,12 @@ def test_several_targets_each_get_their_part_and_simulated_data_say_so(page_of):
     page = page_of(replace(run(source, target=["recall", "rest"]), simulated=True))
     assert "Simulated data." in words(page[page.index("<header>") : page.index("</header>")])
     assert "Simulated data of 7 subjects" in words(section(page, "methods"))
-    recall, rest = words(section(page, "change")).split(" rest p = ")
+    recall, rest = words(section(page, "change")).split(" rest: The ")
     assert "across 6 subjects" in recall and "no consistent change across 7" in rest
-    assert len(figures(section(page, "change"))) == len(figures(section(page, "where"))) == 2
-    assert words(section(page, "where")).count("family-wise p ≤ 0.025") == 2
+    assert len(figures(section(page, "subjects"))) == len(figures(section(page, "regions"))) == 2
+    assert words(section(page, "regions")).count("family-wise p ≤ 0.025") == 2
+    for once in ("root mean square of the", "An interval holds", "Subjects have scores but"):
+        assert words(page).count(once) == 1
     assert "failed" not in words(section(page, "subjects"))
 
 
@@ -122,7 +124,7 @@ def test_extras_that_are_off_leave_no_trace_but_that(page_of):
 def test_a_cohort_in_which_nothing_could_be_read(page_of, tmp_path):
     result = run({"01": {"movie": tmp_path / "absent.tsv", "recall": tmp_path / "lost.tsv"}})
     page = page_of(result)
-    assert result.conclusion in words(section(page, "published"))
+    assert result.conclusion in words(page)
     assert "absent.tsv" in words(section(page, "problems"))
     assert not figures(page)
     assert "Holm" not in words(section(page, "methods"))
@@ -132,7 +134,8 @@ def test_a_subject_without_a_graph_has_not_failed_and_shows_its_difference_test(
     page = page_of(run({"01": singular(0)}))
     text = words(section(page, "subjects"))
     assert "No published test" in text and "singular" in text and "failed" not in text
-    assert "between these recordings" in text and "Containment test" not in text
+    assert "Containment test" not in text
+    assert "The difference test tells" in words(section(page, "compatibility"))
 
 
 def test_runs_too_short_for_a_graph_give_the_change_and_their_one_cause(page_of):
@@ -144,59 +147,109 @@ def test_runs_too_short_for_a_graph_give_the_change_and_their_one_cause(page_of)
     assert not re.search(r'class="(badge )?failure"|class="alarm"', page)
     assert words(page).count("more frames than regions") == 1 and "singular" not in words(page)
     assert "p = 0.0078" in words(section(page, "change"))
-    assert "Values are correlations" in words(section(page, "where"))
+    assert "Correlations." in words(section(page, "pairs")) and "Partial corr" not in words(page)
     assert "Cannot tell" in words(section(page, "memory"))
 
 
 @pytest.fixture(scope="module")
 def study():
-    """Twelve subjects with repeats, motion, an atlas and networks."""
+    """Run twelve subjects with repeats, motion, variables, and an atlas of coordinates."""
     data = subjects_with_one_change(12, motion=True)
+    people = pd.DataFrame({"subject": list(data), "age": 20 + np.arange(12) * 7 % 12})
+    people["arm"] = ["controls"] * 7 + ["patients"] * 5
+    people["site"] = [*"xyz"] * 4
+
+    def result(atlas=ATLAS, **options):
+        return replace(run(data, participants_file=people, **ACROSS_ONLY | options), atlas=atlas)
+
+    return result, data
+
+
+def test_a_change_is_shown_by_region_network_and_pair_with_its_checks(study, page_of):
+    run_study, data = study
     networks = ATLAS.set_index("region")["network"]
-    result = run(data, studentized=False, control=False)
-    test = partial(brainggm.change_test, data, networks=networks, rng=0)
-    return replace(result, atlas=ATLAS, change={"recall": test()}), test
-
-
-def test_a_change_is_given_with_its_interval_by_network_and_in_the_brain(study, page_of):
-    result, _ = study
-    page, pair = page_of(result), result.change["recall"].edges.iloc[0]
-    assert "11 of 12 changed, after Holm" in words(section(page, "change"))
-    assert "movie repeated 12" in words(section(page, "change"))
+    test = brainggm.change_test(data, networks=networks, rng=0)
+    page = page_of(replace(run_study(), change={"recall": test}))
+    assert "published" not in words(page[: page.index('<section id="subjects">')])
+    assert "11 of 12 subjects, after Holm" in words(section(page, "change"))
     assert "s0 no change shown" in words(section(page, "subjects"))
-    where = section(page, "where")
-    assert "Values are partial correlations" in words(where)
-    effect = f"{pair.target:.3f} {pair.difference:+.3f} {pair.lower:.3f} to {pair.upper:.3f}"
-    assert re.search(rf"FDR q a visual d motor \S+ {re.escape(effect)}", words(where))
-    connectome, matrix, networks = figures(where)
-    assert "1 changed pair" in matrix and "1 changed pair" in connectome and ">motor<" in networks
+
+    regions, first = section(page, "regions"), test.by_region.iloc[0]
+    name = ATLAS.set_index("region")["name"][first.region]
+    assert re.search(rf"with the region {name} \w+ {first['size']:#.2g} ", words(regions))
+    brain, partners = figures(regions)
+    assert "From above" in brain and "Green: the region itself" in partners
+
+    pairs = section(page, "pairs")
+    for table in (test.correlations, test.partial_correlations):
+        pair = table.iloc[0]
+        effect = f"{pair.target:.3f} {pair.difference:+.3f} {pair.lower:.3f} to {pair.upper:.3f}"
+        assert re.search(rf"FDR q a visual d motor \S+ {re.escape(effect)}", words(pairs))
+    assert ">motor<" in figures(pairs)[0] and "changed pair" in figures(pairs)[-1]
+
+    rivals = words(section(page, "rivals"))
+    assert (
+        "recall - movie 12 {:.2g} {:.2g} to {:.2g}".format(test.size, *test.size_interval) in rivals
+    )
+    assert "movie repeated 12" in rivals and "Stimulus" not in rivals
+    for check in test.checks.to_dict("records"):
+        assert re.search(rf"{check['check'].title()} [a-zA-Z ]+ 12 {check['size']:.2g} ", rivals)
     motion = section(page, "motion")
     assert "movie 0.10 mm (0.10 to 0.10; 12 subjects), recall 0.21 mm (0.10 to 0.32" in words(
         motion
     )
     assert "Score against motion" in figures(motion)[0]
     methods = words(section(page, "methods"))
-    for fact in ("12 repeats", "change in partial correlation", "0.21 mm in recall", "Chen, S."):
+    for fact in (
+        "12 repeats",
+        "and in partial correlation",
+        "check for order",
+        "0.21 mm in recall",
+        "Chen, S.",
+    ):
         assert fact in methods
 
 
 def test_groups_and_covariates_get_their_answer_table_and_methods(study, page_of):
-    result, test = study
-    names = [f"s{n}" for n in range(12)]
-    groups = {name: ("controls", "patients")[n >= 7] for n, name in enumerate(names)}
-    ages = {name: 20 + n * 7 % 12 for n, name in enumerate(names)}
-    further = test(groups=groups, covariates={"age": ages})
-    # Without coordinates, as with a CIFTI atlas, there is no brain to draw.
-    flat = ATLAS.drop(columns=["x", "y", "z"])
-    page = page_of(replace(result, atlas=flat, between_groups={"recall": further}))
-    assert f"p = {further.pvalue:.2g} do the groups differ?" in words(section(page, "change"))
-    assert "Mean of patients (5)" in figures(section(page, "change"))[0]
-    where = section(page, "where")
-    assert "patients against controls, adjusted for age" in words(where)
-    assert "Change in controls Change in patients Adjusted difference" in words(where)
-    assert "glass brain" not in where
+    # Without coordinates there is no brain to draw, and the sizes are a chart.
+    result = study[0](ATLAS.drop(columns=["x", "y", "z"]), groups="arm", covariates="age")
+    page, further = page_of(result), result.between_groups["recall"]
+    groups = section(page, "groups")
+    assert f"differ by arm, adjusted for age? p = {further.pvalue:.2g} the whole" in words(groups)
+    assert "fitted to the other subjects" in figures(groups)[0]
+    assert "Mean of patients (5)" in figures(section(page, "subjects"))[0]
+    assert "Size of the difference" in figures(section(page, "regions"))[0]
+    pairs = section(page, "pairs")
+    assert "Change in controls Change in patients Adjusted difference" in words(pairs)
+    assert "glass brain" not in pairs
     methods = words(section(page, "methods"))
     assert "controls (n = 7) and patients (n = 5)" in methods and "adjusted for age" in methods
+
+
+@pytest.mark.parametrize(
+    ("design", "method"),
+    [
+        ({"predictor": "age"}, "Connectivity was regressed on age (n = 12)"),
+        ({"groups": "site"}, "group x (n = 4) and each of y (n = 4) and z (n = 4)"),
+    ],
+)
+def test_one_phase_has_no_change_and_no_published_procedure(study, page_of, design, method):
+    result = study[0](None, phase="recall", published=True, **design)
+    page = page_of(result)
+    shown = page[page.index("<body>") : page.index("All settings and versions")]
+    drawn = (text for figure in figures(page) for text in re.findall(r">([^<]+)</text>", figure))
+    for text in (words(shown), result.summary(), result.conclusion, *drawn):
+        assert not re.search("chang|published|containment|target|reference ", text, re.I)
+    assert method in words(section(page, "methods")) and "compatibility" not in shown
+
+
+def test_a_shared_stimulus_is_drawn_with_whoever_is_out_of_step(study, page_of):
+    result = replace(study[0](), change={"recall": watching(late=["s3"])})
+    rivals = section(page_of(result), "rivals")
+    assert "Stimulus Without the response that subjects share in movie" in words(rivals)
+    assert "Out of step: s3" in words(rivals) and "9 frames late" in words(rivals)
+    assert "Intersubject" in figures(rivals)[-1]
+    assert "but not s3 (9 frames late)" in " ".join(result.summary().split())
 
 
 def test_coverage_names_the_regions_that_were_lost(page_of):
@@ -227,7 +280,7 @@ def test_a_large_cohort_is_read_in_part_and_one_subject_at_a_time(mixed_cohort, 
 
     page = page_of(enlarged(mixed_cohort, 260, Watched))
     assert "Only the first 200 subjects" in words(section(page, "subjects"))
-    assert page.count('<th class="text">s259') == 2
+    assert page.count('<th class="text">s259') == 3
     assert page.count('<details class="subject"') == 200
     assert max(peak) <= 2 and len(peak) <= 208  # The ACF panels read up to four again, per phase.
     assert len(page.encode()) < 2_500_000

@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from brainggm._utils._messages import listing, option
+from brainggm import inference
+from brainggm._utils._messages import Detail, Record, Said, count, listing, option, run_on, which
 from brainggm.cohort._settings import CohortSettings
-from brainggm.cohort._tests import GROUP, SUBJECT_TESTS, TESTS, shared_level
-from brainggm.cohort._words._change import change_answer
-from brainggm.cohort._words._text import count, rejections, span
+from brainggm.cohort._tests import GROUP, SUBJECT_TESTS, shared_level
+from brainggm.cohort._words._text import span
 
 if TYPE_CHECKING:
     from brainggm.cohort._results import CohortResult
@@ -22,157 +22,196 @@ UNCORRECTED = (
     "yet. Run the group level once every participant job has finished."
 )
 NOBODY = "No subject could be analysed, so nothing may be concluded. See status for why."
-
+_NOT_STORED = "is not in this output, which an earlier release wrote. Run the cohort again."
 
 # The warning that the published bootstrap may not keep its level, which the first answer gives.
 LEVEL_IN_DOUBT = "direct_level"
 
-# Paragraphs, each as its sentences. Empty ones are skipped.
-Said = Sequence[Sequence[str]]
-
 
 @dataclass(frozen=True)
 class Answer:
-    """A question, each target's ``own`` paragraphs on it, and what is said of all at once."""
+    """A question, with the paragraphs on it by the targets or contrasts of which they hold."""
 
     question: str
-    own: Mapping[str, tuple[str, ...]]
-    shared: str = ""
+    said: Mapping[tuple[str, ...], Said]
 
-    @property
-    def paragraphs(self) -> list[str]:
-        """The whole answer, with the targets named if there are several."""
+    def paragraphs(self, details: bool = True) -> list[str]:
+        """Give the answer, naming the targets if they differ. A list has a line for each item."""
         paragraphs = []
-        for target, own in self.own.items():
-            label = f"{target}: " * (len(self.own) > 1)
-            paragraphs += [*(label + first for first in own[:1]), *own[1:]]
-        return [*paragraphs, *filter(None, [self.shared])]
+        for labels, said in self.said.items():
+            kept = ([s for s in p if details or not isinstance(s, Detail)] for p in said)
+            own = [text for sentences in kept if (text := " ".join(filter(None, sentences)))]
+            start = f"{' and '.join(labels)}: " * (len(self.said) > 1)
+            paragraphs += [*(start + first for first in own[:1]), *own[1:]]
+        return paragraphs
 
 
 @dataclass(frozen=True, kw_only=True)
 class Findings:
     """The answers by topic, or why they are ``withheld``; and what goes with them."""
 
-    answers: Mapping[str, Answer]
-    withheld: str
     scope: str
+    memory: Mapping[str, str]
+    answers: Mapping[str, Answer]
+    withheld: str = ""
+    evoked: str = ""
     other_tests: str = ""
     family: str = ""
-    memory: Mapping[str, str]
+    compatibility: str = ""
+
+
+def title(settings: CohortSettings) -> str:
+    """Say in a few words what is compared."""
+    against = [f"{', '.join(settings.targets)} against {settings.reference}"]
+    others = [label for label in settings.labels if label not in settings.targets]
+    by = settings.groups or settings.predictor
+    return "; ".join(against * bool(settings.targets) + others) + (f", by {by}" if by else "")
 
 
 def findings(cohort: CohortResult) -> Findings:
     """Put a cohort into words, whichever release stored it."""
-    settings, chosen, memory = (
-        cohort.settings,
-        scope(cohort.table, cohort.settings),
-        _memory(cohort),
-    )
+    settings = cohort.settings
+    found = Findings(scope=scope(cohort.table, settings), memory=_memory(cohort), answers={})
     if len(cohort.lost) == cohort.table["subject"].nunique():
-        return Findings(answers={}, withheld=NOBODY, scope=chosen, memory=memory)
+        return replace(found, withheld=NOBODY)
     if not cohort.family_sizes:
-        return Findings(answers={}, withheld=UNCORRECTED, scope=chosen, memory=memory)
+        return replace(found, withheld=UNCORRECTED)
 
-    reference, targets = settings.reference, " or ".join(settings.targets)
-    answers = {
-        "published": Answer(
-            f"Does {targets} have dependence outside the graph selected on {reference}?",
-            own={},
-            shared=_published(cohort),
-        ),
-        "change": _say_once(
-            f"Did the network change from {reference} to {targets}, and in whom?",
-            {target: _change(cohort, target) for target in settings.targets},
-        ),
-    }
-    return Findings(
-        answers=answers,
-        withheld="",
-        scope=chosen,
-        other_tests=_other_tests(cohort),
+    answers, targets, unpublished = {}, settings.targets, ""
+    if settings.published and targets:
+        answers["published"] = Answer(
+            f"Does {' or '.join(targets)} have dependence outside the graph selected on "
+            f"{settings.reference}?",
+            {targets: [_published(cohort)]},
+        )
+    elif settings.published and settings.contrasts:
+        unpublished = f"The published procedure takes two phases: {option('reference')} adds it."
+    return replace(
+        found,
+        answers=answers | _across_subjects(cohort),
+        scope=run_on([found.scope, unpublished, _numbering(cohort)]),
+        evoked=next((r.message for r in cohort.records if r.code == "evoked_response_kept"), ""),
+        other_tests=_other_tests(cohort, compatibility=False),
         family=_family(cohort),
-        memory=memory,
+        compatibility=run_on([_other_tests(cohort, compatibility=True), *_group(cohort)]),
     )
 
 
 def conclude(cohort: CohortResult) -> str:
     """Join the findings: a paragraph for each question, and then the detail."""
     found = findings(cohort)
-    answers = [_join([answer.question, *answer.paragraphs]) for answer in found.answers.values()]
-    paragraphs = [*answers, found.scope, found.other_tests, found.family]
+    answers = [run_on([answer.question, *answer.paragraphs()]) for answer in found.answers.values()]
+    kept = found.compatibility and f"Kept only for compatibility: {found.compatibility}"
+    paragraphs = [*answers, found.evoked, found.scope, found.other_tests, found.family, kept]
     return found.withheld or "\n\n".join(filter(None, paragraphs))
 
 
-def _say_once(question: str, said: Mapping[str, Said]) -> Answer:
-    """Take out the sentences that every target has. Each keeps its opening, unless all agree."""
-    first, *others = ([s for paragraph in own for s in paragraph if s] for own in said.values())
-    common = [s for s in first if others and all(s in other for other in others)]
-    if any(other != first for other in others):
-        openings = {s for sentences in (first, *others) for s in sentences[:1]}
-        common = [s for s in common if s not in openings]
-    own = {
-        target: tuple(filter(None, (_join(s for s in p if s not in common) for p in paragraphs)))
-        for target, paragraphs in said.items()
+def _across_subjects(cohort: CohortResult) -> dict[str, Answer]:
+    """Answer the plain question, and then that of the groups, the predictor or the covariates."""
+    settings, compared = cohort.settings, list(cohort.settings.weights.values())
+    if not settings.change:
+        off = [["This run does not say: the change test was turned off."]]
+        return {"change": Answer(inference.ask(compared), {tuple(settings.weights): off})}
+    variables = settings.groups and f"by {settings.groups}", settings.predictor, settings.covariates
+    return {
+        topic: Answer(
+            inference.ask(compared, *(() if topic == "change" else variables)), _say_once(by_label)
+        )
+        for topic, by_label in _described(cohort).items()
     }
-    return Answer(question, own, f"For each target: {_join(common)}" if common else "")
 
 
-def _join(sentences: Iterable[str]) -> str:
-    return " ".join(filter(None, sentences))
+def _described(cohort: CohortResult) -> dict[str, dict[str, Said]]:
+    """Word each result, by topic and label. A label's notes go with its first question."""
+    names, main = cohort.region_names, cohort.main_answers
+    # Why there are no partial correlations is shown by an example, and one serves all targets.
+    examples: dict[str, Record] = {}
+    told: set[tuple[str, str]] = set()
+    described: dict[str, dict[str, Said]] = {}
+    for answer in cohort.answers:
+        label, result = answer.label, answer.result
+        if result is None:
+            why = answer.unavailable and f"could not be made. {answer.unavailable}"
+            said = [[f"This run does not say: the test {why or _NOT_STORED}"]]
+        else:
+            notes = [
+                examples.setdefault(note.code, note) if note.code == "no_partials" else note
+                for note in inference.notes_of(result)
+            ]
+            said = inference.describe(
+                result, names, [note for note in notes if (label, note.message) not in told]
+            )
+            told |= {(label, note.message) for note in notes}
+            # A first screen has room to say where only once.
+            if answer.topic != main[label].topic and inference.is_found(main[label].result):
+                said[1:] = [[*map(Detail, sentences)] for sentences in said[1:]]
+        described.setdefault(answer.topic, {})[label] = said
+    return described
+
+
+def _say_once(said: Mapping[str, Said]) -> dict[tuple[str, ...], Said]:
+    """Put each sentence under all the labels that have it. An opening stays with what follows."""
+    alike = {tuple(label for label in said if said[label] == own): own for own in said.values()}
+    holders: dict[str, tuple[str, ...]] = {}
+    for labels, own in alike.items():
+        for sentence in dict.fromkeys([s for sentences in own for s in sentences][1:]):
+            holders[sentence] = (*holders.get(sentence, ()), *labels)
+    once = {
+        labels: [[s for s in sentences if holders.get(s, labels) == labels] for sentences in own]
+        for labels, own in alike.items()
+    }
+    for sentence, labels in holders.items():
+        if labels not in alike:
+            once.setdefault(labels, [[]])[0].append(sentence)
+    return once
 
 
 def _by_target(said: Mapping[str, str], settings: CohortSettings) -> str:
     """Give a figure once if it holds for every target, and otherwise with each target's name."""
-    if len(said) < len(settings.targets) or len(set(said.values())) > 1:
+    if len(said) < len(settings.targets) or len(set(said.values())) != 1:
         return " and ".join(f"{figure} for {target}" for target, figure in said.items())
     return next(iter(said.values())) + " for each target" * (len(said) > 1)
 
 
-def _rejections(cohort: CohortResult, column: str) -> str:
+def _rejections(cohort: CohortResult, column: str, named: bool = False) -> str:
     """Count the subjects who reject; nothing, if nobody was tested."""
-    alpha, tested = cohort.settings.alpha, cohort.table.dropna(subset=column)
-    said = {str(t): rejections(p, alpha) for t, p in tested.groupby("target", sort=False)[column]}
+    said = {}
+    for target, rows in cohort.table.dropna(subset=column).groupby("target", sort=False):
+        found = rows[column] <= cohort.settings.alpha
+        who = which(rows["subject"], found) if named else ""
+        said[str(target)] = f"{found.sum():,} of {count(len(found), 'subject')}{who}"
     return _by_target(said, cohort.settings)
 
 
-def _published(cohort: CohortResult) -> str:
+def _published(cohort: CohortResult) -> list[str]:
     """Say what the paper's procedure shows, or why it shows nothing."""
-    settings, table = cohort.settings, cohort.table
-    if not settings.published:
-        return "The published procedure was turned off."
-    short = short_runs(table, settings)
-    if not (family := int(table["p_target"].count())):
-        return short or "The published procedure could not be completed for any subject."
-    found = (
-        f"The published containment test rejects in {_rejections(cohort, 'p_target_holm')} "
-        f"(p_target_holm <= {settings.alpha:g}; the Holm family is {count(family, 'test')})."
-    )
-    doubt = ""
+    settings, short = cohort.settings, short_runs(cohort.table, cohort.settings)
+    if not (found := _rejections(cohort, "p_target_holm", named=True)):
+        return [short or "The published procedure could not be completed for any subject."]
+    said = [f"The containment test (Holm, {settings.alpha:g}) rejects in {found}."]
     if LEVEL_IN_DOUBT in set(cohort.warnings.get("code", ())):
-        doubt = "On data like these its bootstrap can reject too often"
-        if steady := _rejections(cohort, "p_studentized_holm"):
-            doubt += f"; the studentized test, which does not, rejects in {steady}"
-    return _join([found, doubt and f"{doubt}.", _control(cohort), short])
+        said.append("On data like these it can reject too often.")
+        if (steady := _rejections(cohort, "p_studentized_holm", named=True)) not in ("", found):
+            said.append(f"The studentized test, which keeps its level, rejects in {steady}.")
+    return [*said, _control(cohort), short]
 
 
 def _control(cohort: CohortResult) -> str:
     settings, table = cohort.settings, cohort.table
     limit = (
-        "A rejection does not say that the phases differ: the graph selected on "
-        f"{settings.reference} leaves out weak edges that {' or '.join(settings.targets)} may "
-        "share."
+        "A rejection does not say that the phases differ: the graph leaves out weak edges that "
+        "both may have."
     )
     if not (found := _rejections(cohort, "p_control")):
         why = "could not be computed" if settings.control else "was turned off"
         return f"The negative control {why}. {limit}"
-    control = f"The negative control, the same procedure on the two halves of {settings.reference},"
-    found += f" (p_control <= {settings.alpha:g}, uncorrected)"
+    control = f"The negative control, on the halves of {settings.reference} (uncorrected), rejects"
     if not (table["p_control"] <= settings.alpha).any():
-        return f"{control} rejects in {found}. {limit}"
+        return f"{control} in {found}. {limit}"
     if not (table["p_target_holm"] <= settings.alpha).any():
-        return f"{control} rejects in {found}, where no difference is expected."
+        return f"{control} in {found}, where no difference is expected."
     return (
-        f"{control} rejects too, in {found}. So the containment rejections are no evidence of a "
+        f"{control} too, in {found}. So the containment rejections are no evidence of a "
         "difference between phases."
     )
 
@@ -181,7 +220,7 @@ def too_short(rows: pd.DataFrame, settings: CohortSettings, share: float = 1) ->
     """Tell where this share of the reference phase has too few frames to select a graph on."""
     if not len(rows):
         return pd.Series(dtype=bool)
-    plain = settings.published and settings.shrinkage == 0
+    plain = settings.published and settings.shrinkage == 0 and rows["target"].isin(settings.targets)
     return (rows["n_frames_reference"] * share // 1 <= rows["n_regions"]) & plain
 
 
@@ -222,23 +261,22 @@ def short_runs(rows: pd.DataFrame, settings: CohortSettings) -> str:
     return " ".join(sentences)
 
 
-def _change(cohort: CohortResult, target: str) -> Said:
-    return [[paragraph] for paragraph in change_answer(cohort, target)]
-
-
-def _other_tests(cohort: CohortResult) -> str:
+def _other_tests(cohort: CohortResult, compatibility: bool) -> str:
     settings = cohort.settings
     target = settings.targets[0] if len(settings.targets) == 1 else "target"
     words = {"target": target, "reference": settings.reference, "alpha": settings.alpha}
     sentences = []
     for test in SUBJECT_TESTS:
         column = f"{test.pvalue}_holm"
-        if test.finding and column in cohort.table and (found := _rejections(cohort, column)):
+        asked = test.finding and test.compatibility == compatibility and column in cohort.table
+        if asked and (found := _rejections(cohort, column)):
             sentences += [test.finding.format(found=found, **words), test.caveat]
-    return _join([*sentences, *_group(cohort)])
+    return run_on(sentences)
 
 
 def _group(cohort: CohortResult) -> Iterator[str]:
+    if not cohort.group:
+        return
     level, named, too_few = shared_level(cohort.settings), {}, {}
     for target, result in cohort.group.items():
         subjects = count(result.n_subjects, "subject")
@@ -278,23 +316,26 @@ def scope(table: pd.DataFrame, settings: CohortSettings, verb: str = "were") -> 
     )
 
 
+def _numbering(cohort: CohortResult) -> str:
+    """Keep the positions of unlabelled columns from being taken for an atlas's labels."""
+    found = any(inference.is_found(answer.result) for answer in cohort.main_answers.values())
+    if found and cohort.region_names.get(0) == "0":
+        return f"Regions are the tables' columns, counted from 0. {option('atlas')} names them."
+    return ""
+
+
 def _family(cohort: CohortResult) -> str:
     settings, table = cohort.settings, cohort.table
     sizes = {column: size for column, size in cohort.family_sizes.items() if size}
     if not sizes:
         return ""
     members = "one per subject"
-    if len(settings.targets) > 1:
-        members += f" and target phase ({', '.join(settings.targets)} together)"
+    if len(settings.labels) > 1:
+        members += f" and comparison ({', '.join(settings.labels)} together)"
     family = count(max(sizes.values()), "test")
     if len(set(sizes.values())) > 1:
         family = ", ".join(f"{count(size, 'test')} for {column}" for column, size in sizes.items())
     text = f"Each kind of p-value is corrected by itself. The Holm family is {family}, {members}."
-    made = {test.name for test in TESTS if test.pvalue in sizes} | (
-        {GROUP.name} if cohort.group else set()
-    )
-    if cohort.change and (kept := [t.name for t in TESTS if t.compatibility and t.name in made]):
-        text += f" Kept only for compatibility: the {' and the '.join(kept)} test."
     if lost := cohort.lost:
         text += (
             f" {len(lost):,} of {count(table['subject'].nunique(), 'subject')} failed "

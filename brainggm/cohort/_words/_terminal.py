@@ -2,27 +2,31 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 
 from brainggm._store._text_files import printable
-from brainggm._utils._messages import Record
+from brainggm._utils._messages import Record, count
 from brainggm.cohort._tests import TESTS
 from brainggm.cohort._words._conclusion import (
     LEVEL_IN_DOUBT,
     Findings,
     findings,
     short_runs,
+    title,
     too_short,
 )
 from brainggm.cohort._words._problems import Problems, grouped, problems
-from brainggm.cohort._words._text import bullets, count, span, text_table, wrap
+from brainggm.cohort._words._text import bullets, span, text_table, wrap
 
 if TYPE_CHECKING:
     from brainggm.cohort._results import CohortResult
 
-_MOST_ROWS = 20
+# So many subjects get a row each, below and without the answers across subjects.
+_FEW_ROWS, _MOST_ROWS = 5, 20
+_RANGE = {0: "lowest", 0.5: "median", 1: "highest"}
 # With more subjects than this, their dropped frames and regions are counted, not listed.
 _FEW = 3
 # The codes of those warnings, and the columns that count what they tell.
@@ -30,21 +34,26 @@ _ROUTINE = {
     "dropped_frames": ("n_dropped_frames", "frames"),
     "dropped_regions": ("n_dropped_regions", "regions"),
 }
+_IN_THE_ANSWERS = (LEVEL_IN_DOUBT, "variables_untested")
+_RECURRING = ("holm_resolution", "too_few_units")
 
 
 def summarize(cohort: CohortResult) -> str:
     """Lay out the subjects, the answers, long memory, and what went wrong."""
     settings, table = cohort.settings, cohort.table
     found, wrong = findings(cohort), problems(cohort)
-    title = f"{', '.join(settings.targets)} against {settings.reference}"
-    title += f", {count(table['subject'].nunique(), 'subject')}"
-    title += " (simulated data)" if cohort.simulated else ""
+    heading = f"{title(settings)}, {count(table['subject'].nunique(), 'subject')}"
+    heading = printable(heading) + " (simulated data)" * cohort.simulated
     analysed = table[~table["subject"].isin(list(cohort.lost))]
-    short = short_runs(analysed, settings)
+    subjects = _main_table(cohort, analysed)
+    answers = _answers(found)
+    if found.withheld:
+        answers = _lines(wrap(short_runs(analysed, settings)), wrap(found.withheld))
+    rest = [] if found.withheld else [found.scope, _memory(cohort, found)]
+    warnings = bullets("Warnings", _warnings(cohort, wrong.warnings))
     sections = [
-        _lines(printable(title), _main_table(analysed, several_targets=len(settings.targets) > 1)),
-        *([wrap(short), wrap(found.withheld)] if found.withheld else _answers(cohort, found)),
-        _lines(bullets("Warnings", _warnings(cohort, wrong.warnings)), _gaps(wrong)),
+        _lines(heading, subjects and f"{subjects}\n", answers),
+        _lines(*map(wrap, rest), warnings, _gaps(wrong)),
     ]
     return "\n\n".join(filter(None, sections))
 
@@ -52,7 +61,8 @@ def summarize(cohort: CohortResult) -> str:
 def failures(cohort: CohortResult) -> str:
     """Say only why a status is not "ok", or a change test is missing."""
     short = cohort.table[too_short(cohort.table, cohort.settings)]
-    untested = (f"No change test of {target}: {why}" for target, why in cohort.unavailable.items())
+    test = "association test" if cohort.settings.phase else "change test"
+    untested = (f"No {test} of {label}: {why}" for label, why in cohort.unavailable.items())
     paragraphs = [short_runs(short, cohort.settings), *untested]
     return _lines(*map(wrap, paragraphs), _gaps(problems(cohort)))
 
@@ -67,15 +77,14 @@ def _lines(*parts: str) -> str:
     return "\n".join(filter(None, parts))
 
 
-def _answers(cohort: CohortResult, found: Findings) -> list[str]:
+def _answers(found: Findings) -> str:
     lines = []
     for number, answer in enumerate(found.answers.values(), 1):
-        lines.append(wrap(answer.question, f"{number}. "))
-        lines += [wrap(paragraph, "   ") for paragraph in answer.paragraphs]
-    # Without an answer to the second question, the other tests are all that there is.
-    answered = any(pd.notna(result.pvalue) for result in cohort.change.values())
-    rest = [found.scope, "" if answered else found.other_tests, _memory(cohort, found)]
-    return [_lines(*lines), _lines(*map(wrap, rest))]
+        lines.append(wrap(answer.question, f"{number}. " * (len(found.answers) > 1)))
+        for paragraph in answer.paragraphs(details=False):
+            text, *items = paragraph.split("\n")
+            lines += [wrap(text, "   "), *(wrap(item, "     ") for item in items)]
+    return _lines(*lines)
 
 
 def _memory(cohort: CohortResult, found: Findings) -> str:
@@ -101,29 +110,32 @@ def _memory(cohort: CohortResult, found: Findings) -> str:
 
 def _warnings(cohort: CohortResult, records: list[Record]) -> list[str]:
     """Leave the routine to ``warnings.tsv``, so that the unusual is seen."""
-    said, counts = {LEVEL_IN_DOUBT} if cohort.family_sizes else set(), []
+    said, counts = set(_IN_THE_ANSWERS) if cohort.family_sizes else set(), []
     for code, (column, what) in _ROUTINE.items():
         rows = cohort.table[cohort.table[column] > 0]
         if len(rows) and len({r.subject for r in records if r.code == code}) > _FEW:
             said.add(code)
             who = count(rows["subject"].nunique(), "subject")
             counts.append(f"{span(rows[column])} {what} in each of {who}")
-    lines = grouped(record for record in records if record.code not in said)
+    # Each test and target raises these anew, with the same remedy.
+    first = {r.code: r for r in reversed(records) if r.code in _RECURRING}
+    lines = grouped(r for r in records if r.code not in said and first.get(r.code, r) is r)
     return [f"Left out: {', and '.join(counts)}."] * bool(counts) + lines
 
 
-def _main_table(table: pd.DataFrame, several_targets: bool) -> str:
-    """Show the subjects' p-values. Where there are none, the answers say all."""
+def _main_table(cohort: CohortResult, table: pd.DataFrame) -> str:
+    """Show the subjects' p-values, or their range where the rows would crowd out the answers."""
     main = [name for test in TESTS for name, column in test.columns.items() if column.main]
     filled = [name for name in main if name in table and table[name].count()]
     if not any(test.pvalue in filled for test in TESTS):
         return ""
-    shown = table[:_MOST_ROWS] if len(table) > _MOST_ROWS + 1 else table
-    labels = ["subject", "target"] if several_targets else ["subject"]
+    if table["subject"].nunique() > (_FEW_ROWS if cohort.main_answers else _MOST_ROWS):
+        figures = table.groupby("target", sort=False)[["n_regions", *filled]]
+        table = figures.quantile(np.array([*_RANGE]), "nearest").rename(_RANGE, level=1)
+        table = table.reset_index(names=["target", "subject"])
+    labels = ["subject", "target"] if len(cohort.settings.labels) > 1 else ["subject"]
     # No line names the tests here, so a column goes by its name, but for the obvious.
     headings = {"n_regions": "regions", "n_edges": "edges"}
     headings |= {f"{test.pvalue}_holm": "Holm" for test in TESTS}
     names = [*labels, "n_regions", *filled]
-    columns: list[tuple[str, Any]] = [(headings.get(name, name), shown[name]) for name in names]
-    rest = len(table) - len(shown)
-    return text_table(columns, len(labels)) + (f"\nand {rest:,} more rows" if rest else "")
+    return text_table([(headings.get(name, name), table[name]) for name in names], len(labels))

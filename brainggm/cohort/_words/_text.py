@@ -11,16 +11,6 @@ from brainggm._store._text_files import MISSING, printable
 WIDTH = 100
 
 
-def count(number: int, noun: str) -> str:
-    """Join a number and a noun in the right grammatical number."""
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
-def rejections(pvalues: pd.Series, alpha: float) -> str:
-    """Count the subjects who reject, among those who were tested."""
-    return f"{(pvalues <= alpha).sum():,} of {count(pvalues.count(), 'subject')}"
-
-
 def span(values: Iterable[float]) -> str:
     """Write the range of the values that are known, as "3" or "3 to 7"."""
     known = [value for value in values if pd.notna(value)]

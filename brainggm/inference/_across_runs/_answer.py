@@ -1,17 +1,22 @@
 """A change or association test in words, for its summary, a cohort's conclusion and the report."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from brainggm._utils._messages import Record, count, listing
+from brainggm._utils._messages import Detail, Record, Said, count, listing, run_on, which
+from brainggm._utils._parcel_names import short_name
+from brainggm.inference._across_runs._measures import MEASURES
+from brainggm.inference._across_runs._phase_weights import PhaseWeights
 
 _LEADING_REGIONS = 3
 # With this share of the regions significant, their sizes are the finding.
 _WIDESPREAD = 1 / 2
+# The codes of the notes without which the verdict may be misread.
+_ON_THE_VERDICT = ("unlike_filters", "out_of_step", "origins", "lone_unit")
 # With fewer subjects, a real change often fails a check for want of power.
 _SMALL_COHORT = 30
 _RIVALS = {"stimulus": "the stimulus", "motion": "motion", "order": "the order of runs"}
@@ -22,62 +27,108 @@ _OBSTACLES = {
 }
 
 
-@dataclass(frozen=True, kw_only=True)
-class Answer:
-    """Sentences on a result, from the whole network to single pairs. Any may be empty."""
-
-    question: str
-    verdict: str
-    size: str = ""
-    rivals: str = ""
-    regions: str = ""
-    networks: str = ""
-    pairs: str = ""
-    subjects: str = ""
-    notes: tuple[Record, ...] = ()
-
-    def paragraphs(self) -> list[str]:
-        """Say whether, where and in whom, and then the notes."""
-        parts = (
-            [self.verdict, self.size, self.rivals],
-            [self.regions, self.networks, self.pairs],
-            [self.subjects, *(note.message for note in self.notes)],
-        )
-        return [text for sentences in parts if (text := " ".join(filter(None, sentences)))]
-
-
-def describe(result: Any, names: Mapping[Any, str] | None = None) -> Answer:
-    """Word a result at the level at which it was judged. ``names`` are those of its regions."""
-    words = _Words(result, names or {})
-    notes = result.records or tuple(Record("", note) for note in result.notes)
-    notes = tuple(note for note in notes if note.code != "unlike_filters")  # That is in rivals.
-    if result.by_group:
-        rivals = {group: _Words(own, {}).rivals() for group, own in result.by_group.items()}
-        found = [describe(own, names) for own in result.by_group.values() if own.reject]
-        return Answer(
-            question=words.question(),
-            verdict=" ".join([words.verdict(), *map(_against_reference, result.by_group.values())]),
-            rivals=" ".join(f"Group {group}: {text}" for group, text in rivals.items() if text),
-            regions=" ".join(f"{answer.regions} {answer.pairs}" for answer in found),
-            notes=notes,
-        )
-    plain = not (result.groups or result.predictor or result.covariates)
-    return Answer(
-        question=words.question(),
-        verdict=words.verdict(),
-        size=words.size(plain),
-        rivals=words.rivals(),
-        regions=words.regions(),
-        networks=words.networks(),
-        pairs=words.pairs(),
-        subjects=words.subjects() if plain else "",
-        notes=notes,
-    )
+def ask(
+    compared: Sequence[PhaseWeights],
+    groups: str = "",
+    predictor: str | None = None,
+    covariates: Sequence[str] = (),
+) -> str:
+    """Put one question about all of ``compared``. ``groups`` follows the word "differ"."""
+    references = {weights.reference for weights in compared}
+    if len(references) == 1 and all(weights.weights == (-1, 1) for weights in compared):
+        phases = f"from {references.pop()} to {' or '.join(str(w.target) for w in compared)}"
+    else:
+        phases = f"in the contrast {' or '.join(weights.label for weights in compared)}"
+    topic = f"the change {phases}"
+    if not compared[0].is_contrast:
+        topic = "the network" + f" in {compared[0].label}" * bool(compared[0].label)
+    adjusted = f", adjusted for {listing(covariates)}" if covariates else ""
+    if predictor:
+        return f"Does {topic} go with {predictor}{adjusted}?"
+    if groups:
+        return f"Does {topic} differ {groups}{adjusted}?"
+    return f"Did the network change {phases}{adjusted}?"
 
 
-def _against_reference(result: Any) -> str:
-    outcome = "differs" if result.reject else "is not shown to differ"
-    return f"Group {result.groups[1]} {outcome} from {result.groups[0]} ({_p(result)})."
+def describe(result: Any, names: Mapping[Any, str], notes: Sequence[Record]) -> Said:
+    """Word a result at the level at which it was judged. ``names`` are those of its regions.
+
+    The first paragraph says whether there is an effect. The others go from regions to networks,
+    pairs and subjects.
+    """
+    words = _Words(result, names)
+    first = [note.message for note in notes if note.code in _ON_THE_VERDICT]
+    last: list[str] = [Detail(note.message) for note in notes if note.message not in first]
+    if not result.by_group:
+        said = [[words.verdict(), *words.size(), words.rivals(), *first], *words.places()]
+        said[-1] += words.subjects()
+    else:
+        said = [[words.verdict(), *first]]
+        for own in (_Words(one, names) for one in result.by_group.values()):
+            regions, pairs = own.places()
+            opening = run_on([own.against_reference(), *own.size(), own.rivals()])
+            said += [[opening], regions, [*map(Detail, pairs)]]
+    return [kept for sentences in (*said, last) if (kept := [*filter(None, sentences)])]
+
+
+def summarize(result: Any, names: Mapping[Any, str] | None) -> str:
+    """Give a result's own question and its whole answer."""
+    weights = PhaseWeights(tuple(result.weights), tuple(result.weights.values()))
+    if not result.weights:  # Release 0.2.0 kept none.
+        weights = PhaseWeights.between(result.reference, result.target)
+    elif not result.is_change:  # The caller of association_test names no phase.
+        weights = PhaseWeights.alone("")
+    groups = ""
+    if result.groups:
+        groups = f"between {result.groups[0]} and {' or '.join(map(str, result.groups[1:]))}"
+    question = ask([weights], groups, result.predictor, result.covariates)
+    said = describe(result, names or {}, notes_of(result))
+    return run_on([question, *(sentence for sentences in said for sentence in sentences)])
+
+
+def notes_of(result: Any) -> list[Record]:
+    """Gather the notes of a result and of its groups. Those of release 0.2.0 have no codes."""
+    notes = {note: Record("", note) for note in result.notes}
+    for one in (result, *result.by_group.values()):
+        notes |= {record.message: record for record in one.records}
+    return list(notes.values())
+
+
+def is_found(result: Any) -> bool:
+    """Tell whether the answer is yes."""
+    return bool(result.pvalue <= result.level) and not result.filtered_differently
+
+
+def _effect_of(result: Any) -> str:
+    """Name what a result tests."""
+    return {"groups": "difference", "predictor": "slope"}.get(result.design, "change")
+
+
+def leading_regions(result: Any) -> pd.DataFrame:
+    """Rank the regions by their evidence, or if most have it, those by their size."""
+    table = result.by_region.dropna(subset="pvalue")
+    found = table["pvalue"] <= result.level
+    if not _is_widespread(found):
+        return pd.DataFrame(table)
+    return pd.concat([table[found].sort_values("size", ascending=False), table[~found]])
+
+
+def pair_tables(result: Any) -> dict[str, pd.DataFrame]:
+    """Return the tables of pairs that have p-values, by their ``kind``, the plain one first."""
+    tables = {"correlation": result.correlations, "partial": result.partial_correlations}
+    tables[result.kind] = result.edges  # Release 0.2.0 has only this.
+    return {kind: t for kind, t in tables.items() if t is not None and t["pvalue"].count()}
+
+
+def unchecked_rivals(result: Any) -> dict[str, str]:
+    """Say why each rival that has a meaning in this design went unchecked."""
+    needs = {"person": {"stimulus": "one person"}, "cohort": {"order": "no repeats"}}
+    obstacles = {"motion": "no displacement given"} | needs.get(result.design, {})
+    units = "runs" if result.design == "person" else "subjects"
+    for row in result.checks.itertuples():
+        why = _OBSTACLES[row.reason] if row.outcome == "unchecked" else ""
+        obstacles[row.check] = why.format(units=units, effect=_effect_of(result))
+    return {name: why for name, why in obstacles.items() if why}
 
 
 def _and(words: list[str]) -> str:
@@ -88,11 +139,8 @@ def _checks_for(rivals: list[str]) -> str:
     return f"the {'check' if len(rivals) == 1 else 'checks'} for {_and(rivals)}"
 
 
-def _p(result: Any) -> str:
-    text = f"p = {result.pvalue:.2g}"
-    if result.pvalue <= result.smallest_pvalue:
-        text += ", the smallest possible"
-    return text if result.family_size == 1 else f"{text}; judged at {result.level:.2g}"
+def _is_widespread(found: pd.Series) -> bool:
+    return bool(found.sum() > max(_WIDESPREAD * len(found), _LEADING_REGIONS))
 
 
 @dataclass(frozen=True)
@@ -101,92 +149,92 @@ class _Words:
     names: Mapping[Any, str]
 
     @property
-    def effect(self) -> str:
-        """What is tested, as a noun."""
-        return {"groups": "difference", "predictor": "slope"}.get(self.result.design, "change")
-
-    @property
-    def shows(self) -> str:
-        """What a region or pair does if it is significant."""
+    def did(self) -> str:
+        """What a region or a pair did, if it is significant."""
         result = self.result
         if result.design == "groups":
-            verb = "changed differently in" if result.is_change else "differs in"
-            return f"{verb} {result.groups[1]}"
+            verb = "changed differently" if result.is_change else "differed"
+            return f"{verb} in group {result.groups[1]}"
         if result.design == "predictor":
-            return f"{'changed' if result.is_change else 'goes'} with {result.predictor}"
+            return f"{'changed' if result.is_change else 'varied'} with {result.predictor}"
         return "changed"
 
-    def question(self) -> str:
-        result, topic = self.result, "the network"
-        phases = f"from {result.reference} to {result.target}"
-        if result.is_change:
-            topic = f"the change {phases}"
-        adjusted = f", adjusted for {listing(result.covariates)}" if result.covariates else ""
-        if result.design == "predictor":
-            return f"Does {topic} go with {result.predictor}{adjusted}?"
-        if result.design == "groups":
-            sizes = result.subjects["group"].astype(str).value_counts()
-            first, *others = (f"{group} ({sizes.get(str(group), 0)})" for group in result.groups)
-            return f"Does {topic} differ between {first} and {' or '.join(others)}{adjusted}?"
-        return f"Did the network change {phases}{adjusted}?"
+    @property
+    def is_plain(self) -> bool:
+        """Whether the subjects' scores and the repeats' sizes bear on this question."""
+        return not (self.result.groups or self.result.predictor or self.result.covariates)
+
+    @property
+    def p(self) -> str:
+        result = self.result
+        text = f"p = {result.pvalue:.2g}"
+        if result.pvalue <= result.smallest_pvalue:
+            text += ", the smallest possible"
+        return text if result.family_size == 1 else f"{text}; judged at {result.level:.2g}"
 
     def verdict(self) -> str:
         result = self.result
-        if np.isnan(result.pvalue):
-            return "These data cannot say."
-        units, who = "subjects", f"across {count(result.n_subjects, 'subject')}"
+        needs, who = "more subjects", f"across {count(result.n_subjects, 'subject')}"
+        finding = "consistent change"
         if result.design == "person":
             n_runs = result.subjects[["n_reference", "n_target"]].to_numpy().sum()
-            units, who = "runs", f"across {n_runs} runs of one person"
+            needs, who = "more runs of each phase", f"across {n_runs} runs of one person"
+        elif result.design == "groups":
+            sizes = result.subjects["group"].astype(str).value_counts()
+            first, *others = (f"{group} ({sizes.get(str(group), 0)})" for group in result.groups)
+            finding, who = "difference", f"between {first} and {' or '.join(others)}"
+        elif result.design == "predictor":
+            finding = f"relation to {result.predictor}"
         test = "the change test" if result.is_change else "the association test"
-        finding = {"groups": "difference between groups", "predictor": "relation to it"}.get(
-            result.design, "consistent change"
-        )
+        if np.isnan(result.pvalue):
+            return f"These data cannot say: {test} needs {needs}."
         if result.pvalue <= result.level and result.filtered_differently:
             return (
-                f"These data cannot say: {test} finds a {finding} {who} ({_p(result)}), but "
-                "unlike filters alone would give one."
+                f"These data cannot say: {test} finds a {finding} {who} ({self.p}), but unlike "
+                "filters alone would give one."
             )
-        if result.pvalue <= result.level:
-            return f"Yes: {test} finds a {finding} {who} ({_p(result)})."
+        if is_found(result):
+            return f"Yes: {test} finds a {finding} {who} ({self.p})."
         if result.smallest_pvalue > result.level:
             return (
                 f"These data cannot say: {who} {test} cannot reach {result.level:.2g} "
-                f"({_p(result)}). It needs more {units}."
+                f"({self.p}). It needs {needs}."
             )
         return (
-            f"{test.capitalize()} finds no {finding} {who} ({_p(result)}). That does not show "
-            "that there is none."
+            f"{test.capitalize()} finds no {finding} {who} ({self.p}). That does not show that "
+            "there is none."
         )
 
-    def size(self, with_repeats: bool) -> str:
+    def against_reference(self) -> str:
+        reference, group = self.result.groups
+        outcome = "differs" if is_found(self.result) else "is not shown to differ"
+        return f"Group {group} {outcome} from {reference} ({self.p})."
+
+    def size(self) -> list[str]:
         result, sizes = self.result, self.result.sizes
-        person = result.design == "person"
-        column = "distance" if person else "size"
-        size = sizes[column][0] if with_repeats else result.size
-        repeats = sizes[1:].dropna(subset=column).to_dict("records") if with_repeats else []
-        lower, upper = (np.nan, np.nan) if person else result.size_interval
-        confidence = f"{100 * (1 - result.alpha):g}%"
-        if np.isnan(upper):
-            text = f"The {'distance between runs' if person else 'size'} is {size:.2g}"
-            if not repeats:
-                return ""
-        elif result.pvalue <= result.level:
-            text = f"Its size is {size:.2g} ({confidence} interval {lower:.2g} to {upper:.2g})"
-        else:
-            text = (
-                f"The data allow a {self.effect} of size up to {upper:.2g} ({confidence} "
-                f"interval); the estimate is {size:.2g}"
-            )
+        if result.filtered_differently:
+            return []
+        column = "distance" if result.design == "person" else "size"
+        size = sizes[column][0] if self.is_plain else result.size
+        repeats = sizes[1:].dropna(subset=column).to_dict("records") if self.is_plain else []
         beside = " and ".join(f"{row[column]:.2g} for {row['contrast']}" for row in repeats)
-        return f"{text}, against {beside}." if beside else f"{text}."
+        lower, upper = result.size_interval
+        if result.design == "person" or np.isnan(upper):
+            what = "distance between runs" if result.design == "person" else "size"
+            return [f"The {what} is {size:.2g}, against {beside}."] if beside else []
+        per = f" per unit of {result.predictor}" if result.predictor else ""
+        text = (
+            f"Its size is {size:.2g}{per} ({self._interval} {lower:.2g} to {upper:.2g})."
+            if is_found(result)
+            else f"The data allow a {_effect_of(result)} of size up to {upper:.2g}{per} "
+            f"({self._interval}); the estimate is {size:.2g}."
+        )
+        return [text, Detail(f"For comparison, the size is {beside}." if beside else "")]
 
     def rivals(self) -> str:
         """Say which rivals the effect survived, which it did not, and which went unchecked."""
         result, checks = self.result, self.result.checks
-        if filters := [r.message for r in result.records if r.code == "unlike_filters"]:
-            return filters[0]
-        if checks is None or not result.pvalue <= result.level:
+        if checks is None or not is_found(result):
             return ""
         passed, failed = (
             [_RIVALS[name] for name in checks.loc[checks["outcome"] == outcome, "check"]]
@@ -200,8 +248,8 @@ class _Words:
                 f"{'not' if passed else 'did not survive'} {_checks_for(failed)}, which does not "
                 f"prove that {'this' if len(failed) == 1 else 'any of these'} is the cause{small}"
             )
-        clauses = [f"the {self.effect} {' but '.join(outcomes)}"] if outcomes else []
-        if obstacles := self._obstacles():
+        clauses = [f"the {_effect_of(result)} {' but '.join(outcomes)}"] if outcomes else []
+        if obstacles := unchecked_rivals(result):
             named = [f"{word} ({obstacles[n]})" for n, word in _RIVALS.items() if n in obstacles]
             clauses.append(f"{_and(named)} could not be checked")
         if "stimulus" not in {*obstacles, *checks["check"]}:
@@ -209,123 +257,114 @@ class _Words:
         sentence = "; ".join(clauses)
         return f"{sentence[0].upper()}{sentence[1:]}."
 
-    def _obstacles(self) -> dict[str, str]:
-        """Say why each rival that has a meaning in this design went unchecked."""
-        design, obstacles = self.result.design, {"motion": "no displacement given"}
-        needs = {"person": {"stimulus": "one person"}, "cohort": {"order": "no repeats"}}
-        obstacles |= needs.get(design, {})
-        units = "runs" if design == "person" else "subjects"
-        for row in self.result.checks.itertuples():
-            why = _OBSTACLES[row.reason] if row.outcome == "unchecked" else ""
-            obstacles[row.check] = why.format(units=units, effect=self.effect)
-        return {name: why for name, why in obstacles.items() if why}
+    def places(self) -> Said:
+        if self.result.filtered_differently:
+            return [[], []]
+        return [[self._regions()], [self._networks(), *self._pairs()]]
 
-    def regions(self) -> str:
-        result, table = self.result, self.result.by_region
-        if table is None or not table["pvalue"].count():
+    def _regions(self) -> str:
+        result, level = self.result, self.result.level
+        if result.by_region is None or (table := leading_regions(result)).empty:
             return ""
-        found, discovered = (table[table[name] <= result.level] for name in ("pvalue", "qvalue"))
-        n_tested, criterion = table["pvalue"].count(), f"family-wise p <= {result.level:.2g}"
-        if len(found):
-            if len(discovered) > len(found):
-                criterion += f"; {len(discovered):,} at that false discovery rate"
-        elif len(discovered) and result.reject:
-            found, criterion = (
-                discovered,
-                f"false discovery rate {result.level:.2g}; none family-wise",
-            )
-        elif result.reject:
-            return f"No single region stands out; nearest come {self._places(table)}."
-        else:
-            return ""
-        tally = f"{len(found):,} of {n_tested:,} regions {self.shows} ({criterion})"
-        if len(found) > max(_WIDESPREAD * n_tested, _LEADING_REGIONS):
-            largest = self._places(found.sort_values("size", ascending=False))
+        found, discovered = table["pvalue"] <= level, table["qvalue"] <= level
+        criterion = f"family-wise p <= {level:.2g}"
+        if _is_widespread(found):
             return (
-                f"The {self.effect} is widespread: the connectivity of {tally}. It is largest in "
-                f"{largest}."
+                f"The {_effect_of(result)} is widespread ({found.sum():,} of {len(table):,} "
+                f"regions at {criterion}), and largest in:{self._list(table)}"
             )
-        return f"The connectivity of {tally}, most clearly in {self._places(found)}."
+        if found.any():
+            criterion += f"; {discovered.sum():,} by FDR" * bool(discovered.sum() > found.sum())
+        elif not is_found(result):
+            return ""
+        elif discovered.any():
+            found, criterion = discovered, f"FDR q <= {level:.2g}; none family-wise"
+        else:
+            return f"No single region stands out ({criterion}). Nearest come:{self._list(table)}"
+        return (
+            f"{found.sum():,} of {len(table):,} regions {self.did} ({criterion})"
+            f"{', most clearly' * bool(found.sum() > _LEADING_REGIONS)}:{self._list(table[found])}"
+        )
 
-    def _places(self, table: pd.DataFrame) -> str:
-        def place(row: Any) -> str:
-            partner = getattr(row, "partner_network", None)
-            by = row.partner_difference if partner is None else row.partner_network_difference
-            way = "stronger" if by > 0 else "weaker"
-            whom = self._name(row.partner) if partner is None else partner
-            return f"{self._name(row.region)} (size {row.size:.2g}, {way} with {whom})"
+    def _list(self, regions: pd.DataFrame) -> str:
+        ways = ("weaker", "stronger")
+        if self.result.predictor:
+            ways = ("negative slope", "positive slope")
 
-        return "; ".join(map(place, table[:_LEADING_REGIONS].itertuples()))
+        def line(row: Any) -> str:
+            whom, by = self._name(row.partner), row.partner_difference
+            if pd.notna(getattr(row, "partner_network", None)):
+                whom, by = f"the {row.partner_network} network", row.partner_network_difference
+            return f"\n{self._name(row.region)}: size {row.size:.2g}, {ways[by > 0]} with {whom}"
+
+        return ";".join(map(line, regions[:_LEADING_REGIONS].itertuples())) + "."
 
     def _name(self, region: Any) -> str:
-        name = str(self.names.get(region, region))
+        name = short_name(self.names.get(region, region))
         return f"region {name}" if name.isdigit() else name
 
-    def networks(self) -> str:
+    def _networks(self) -> str:
         result, table = self.result, self.result.networks
         if table is None or not (n_found := int((table["pvalue"] <= result.level).sum())):
             return ""
         row = table[:1].to_dict("records")[0]
         first, second = row["network_i"], row["network_j"]
-        where = f"within {first}" if first == second else f"between {first} and {second}"
+        where = f"within {first}" if first == second else f"{first} with {second}"
         return (
-            f"The mean {result.measure} {self.shows} in {count(n_found, 'pair')} of networks, most "
-            f"clearly {where}: {self._estimate(row)}."
+            f"{count(n_found, 'pair')} of networks {self.did}{', most clearly' * (n_found > 1)}: "
+            f"{where} (mean {result.measure} {self._estimate(row)})."
         )
 
-    def pairs(self) -> str:
-        result = self.result
-        tables = {result.measure: result.edges}
-        if result.correlations is not None:
-            tables = {
-                "correlation": result.correlations,
-                "partial correlation": result.partial_correlations,
-            }
-        tables = {name: t for name, t in tables.items() if t is not None and t["pvalue"].count()}
-        n_found = {name: int((t["pvalue"] <= result.level).sum()) for name, t in tables.items()}
-        criterion = f"family-wise p <= {result.level:.2g}"
-        for name, table in tables.items():
-            if (n_discovered := int((table["qvalue"] <= result.level).sum())) > n_found[name]:
-                criterion += f"; {count(n_discovered, name)} at that false discovery rate"
+    def _pairs(self) -> list[str]:
+        result, level, tables = self.result, self.result.level, pair_tables(self.result)
+        n_found, n_discovered = (
+            {kind: int((table[column] <= level).sum()) for kind, table in tables.items()}
+            for column in ("pvalue", "qvalue")
+        )
+        by_rate = ""
+        if n_discovered != n_found and any(n_discovered.values()):
+            counts = " and ".join(count(n, MEASURES[kind]) for kind, n in n_discovered.items())
+            by_rate = f"A false discovery rate of {level:.2g} admits {counts}."
         if not any(n_found.values()):
-            return f"No single pair stands out ({criterion})." if tables and result.reject else ""
-        measure = (
-            result.measure if n_found.get(result.measure) else max(n_found, key=n_found.__getitem__)
-        )
-        row = tables[measure][:1].to_dict("records")[0]
+            none = "No single pair of regions stands out."
+            return [none, by_rate] if tables and is_found(result) else []
+        kind = result.kind if n_found.get(result.kind) else max(n_found, key=n_found.__getitem__)
+        row = tables[kind][:1].to_dict("records")[0]
         (first, n_first), *direct = n_found.items()
-        text = f"The {first} {self.shows} in {count(n_first, 'pair')} of regions"
-        text += "".join(f", and the {name}, which is direct, in {n:,}" for name, n in direct)
-        return (
-            f"{text} ({criterion}). The clearest is the {measure} between "
-            f"{self._name(row['region_i'])} and {self._name(row['region_j'])}: "
-            f"{self._estimate(row)}."
-        )
+        pairs = count(n_first, "pair") if n_first else "no pair"
+        text = f"The {MEASURES[first]} {self.did} in {pairs} of regions"
+        text += "".join(f", and the partial (direct) one in {n or 'none'}" for _, n in direct)
+        return [
+            f"{text}. The clearest is the {MEASURES[kind]} between {self._name(row['region_i'])} "
+            f"and {self._name(row['region_j'])} ({self._estimate(row)}).",
+            Detail(by_rate),
+        ]
+
+    @property
+    def _interval(self) -> str:
+        return f"{100 * (1 - self.result.alpha):g}% interval"
 
     def _estimate(self, row: Mapping[Any, Any]) -> str:
         per = " per unit" if self.result.predictor else ""
         return (
-            f"{row['difference']:+.2g}{per} ({100 * (1 - self.result.alpha):g}% interval "
-            f"{row['lower']:+.2g} to {row['upper']:+.2g})"
+            f"{row['difference']:+.2g}{per}, {self._interval} {row['lower']:+.2g} to "
+            f"{row['upper']:+.2g}"
         )
 
-    def subjects(self) -> str:
+    def subjects(self) -> list[str]:
         result, table = self.result, self.result.subjects
+        if not self.is_plain or result.filtered_differently:
+            return []
         tested = table.dropna(subset="pvalue_holm")
-        if not len(tested):
-            # Without a change there is no way for them to have moved.
-            if not (table["score"].count() and result.pvalue <= result.level):
-                return ""
-            return (
-                f"{(table['score'] > 0).sum():,} of {count(table['score'].count(), 'subject')} "
-                "moved the way that the others did (score > 0)."
-            )
-        found = tested["pvalue_holm"] <= result.alpha
-        who = f": {listing(tested.loc[found, 'subject'])}" if found.any() else ""
-        if found.mean() > 1 / 2:
-            who = "" if found.all() else f": all but {listing(tested.loc[~found, 'subject'])}"
-        return (
-            f"{found.sum():,} of {count(len(found), 'subject')} moved the cohort's way by more "
-            f"than a repeat does (Holm, {result.alpha:g}){who}. A change unlike the others' is "
-            "not seen."
-        )
+        if len(tested):
+            found = tested["pvalue_holm"] <= result.alpha
+            return [
+                f"{found.sum():,} of {count(len(found), 'subject')} moved the cohort's way by more "
+                f"than a repeat does (Holm, {result.alpha:g}){which(tested['subject'], found)}.",
+                Detail("A change unlike the others' is not seen."),
+            ]
+        # Without a change there is no way for them to have moved.
+        if not (table["score"].count() and is_found(result)):
+            return []
+        moved = f"{(table['score'] > 0).sum():,} of {count(table['score'].count(), 'subject')}"
+        return [Detail(f"{moved} moved the way that the others did (score > 0).")]

@@ -108,6 +108,7 @@ def notes_on(
             f"The adjusted change is that of a subject with {listing(places)}; {option('origins')} "
             "moves that. To ask whether the change goes with a number, give it as "
             f"{option('predictor')} instead.",
+            place=listing(places),
         )
     return tuple(notes)
 

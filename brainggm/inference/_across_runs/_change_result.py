@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from brainggm._utils._display import Displayable
 from brainggm._utils._messages import Record, listing
-from brainggm.inference._across_runs._answer import describe
+from brainggm.inference._across_runs._answer import summarize
 from brainggm.inference._across_runs._measures import MEASURES
 
 
@@ -210,8 +210,7 @@ class ChangeResult(Displayable):
             The question and its answer, from the whole network to regions, networks and pairs;
             then the subjects, and the ``notes``.
         """
-        answer = describe(self, names)
-        return " ".join([answer.question, *answer.paragraphs()])
+        return summarize(self, names)
 
     def to_frame(self) -> pd.DataFrame:
         """Summarise the test.

@@ -143,7 +143,7 @@ def test_groups_answer_whether_the_change_differs():
     assert unlike.smallest_pvalue == 1 / 6188 and unlike.pvalue < 0.001
     assert (
         unlike.edges["difference"][0] > 0
-        and "differ between control (12) and patient (5)? Yes" in unlike.summary()
+        and "finds a difference between control (12) and patient (5)" in unlike.summary()
     )
 
 
