@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 
 _MOST_LINES = 12
 _MOST_OF_A_KIND = 3
+# The codes of warnings that the findings give in their own place.
+_IN_THE_FINDINGS = ("group_resolution", "variables_untested")
 
 
 @dataclass(frozen=True)
@@ -42,7 +44,7 @@ def problems(cohort: CohortResult) -> Problems:
     return Problems(
         failed=behind(table[table["subject"].isin(list(cohort.lost))], "status"),
         gaps=behind(table[gaps["status"]], "status") + behind(table[gaps["notes"]], "notes"),
-        warnings=behind(cohort.warnings, "message"),
+        warnings=[r for r in behind(cohort.warnings, "message") if r.code not in _IN_THE_FINDINGS],
     )
 
 

@@ -34,7 +34,6 @@ _ROUTINE = {
     "dropped_frames": ("n_dropped_frames", "frames"),
     "dropped_regions": ("n_dropped_regions", "regions"),
 }
-_IN_THE_ANSWERS = (LEVEL_IN_DOUBT, "variables_untested")
 _RECURRING = ("holm_resolution", "too_few_units")
 
 
@@ -110,7 +109,7 @@ def _memory(cohort: CohortResult, found: Findings) -> str:
 
 def _warnings(cohort: CohortResult, records: list[Record]) -> list[str]:
     """Leave the routine to ``warnings.tsv``, so that the unusual is seen."""
-    said, counts = set(_IN_THE_ANSWERS) if cohort.family_sizes else set(), []
+    said, counts = {LEVEL_IN_DOUBT} if cohort.family_sizes else set(), []
     for code, (column, what) in _ROUTINE.items():
         rows = cohort.table[cohort.table[column] > 0]
         if len(rows) and len({r.subject for r in records if r.code == code}) > _FEW:
