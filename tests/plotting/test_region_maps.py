@@ -238,6 +238,20 @@ def test_the_words_fit_the_design(test, expected):
             assert "chang" not in words.lower() and "against r" not in words, name
 
 
+@pytest.mark.filterwarnings("ignore::brainggm.exceptions.BrainGGMWarning")
+def test_a_cohort_shows_its_own_question_and_scores_its_plain_change():
+    cohort = brainggm.run_cohort(
+        subjects_with_one_change(12, repeats=False),
+        predictor="age",
+        participants_file=SCORES.rename_axis("participant_id").reset_index(),
+        published=False,
+        difference=False,
+    )
+    for plot in plotting.plot_region_map, plotting.plot_held_out_scores, plotting.plot_sizes:
+        assert "slope" in drawn(plot, cohort).get_title()
+    assert "consistent change" in drawn(plotting.plot_change_scores, cohort).get_title()
+
+
 def test_held_out_scores_stand_against_the_predictor_or_in_their_group():
     result = change_of(12, predictor=SCORES)
     dots = drawn(plotting.plot_held_out_scores, result).collections[0].get_offsets()
