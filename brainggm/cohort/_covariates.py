@@ -55,7 +55,8 @@ def as_variables(
     """Give the columns the parts that the settings name them for."""
     table = table.assign(**{MOTION_CHANGE: motion_change})
     return inference.Variables(
-        groups=table[settings.groups] if settings.groups else None,
+        # A gap for another subject must not turn the label 1 into 1.0.
+        groups=table[settings.groups].convert_dtypes() if settings.groups else None,
         reference_group=settings.reference_group,
         predictor=table[settings.predictor] if settings.predictor else None,
         covariates=table[list(settings.covariates)] if settings.covariates else None,

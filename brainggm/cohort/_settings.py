@@ -337,8 +337,8 @@ def _design(reference: Any, target: Any, contrast: Any, phase: Any) -> dict[str,
             "say where the published procedure is run as well. Give both, or neither."
         )
     first = phases[0] if reference is None else "+".join(as_names(reference))
-    others = () if reference is None else tuple(name for name in phases if name != first)
-    targets = others if target is None else as_names(target)
+    rest = () if reference is None else tuple(name for name in phases if name != first)
+    targets = rest if target is None else as_names(target)
     return {"reference": first, "targets": targets, "contrasts": contrasts}
 
 

@@ -289,6 +289,20 @@ def test_the_tables_of_another_question_are_set_aside(tmp_path):
     assert tests_in("brainggm-set-aside/*/") == first
 
 
+def test_a_contrast_does_not_delete_the_table_of_the_published_procedure(tmp_path):
+    run(FEW, tmp_path, **TWO)
+    published = (tmp_path / "cohort.tsv").read_bytes()
+    run(FEW, tmp_path, contrast="b - a")
+    assert [p.read_bytes() for p in tmp_path.glob("brainggm-set-aside/*/cohort.tsv")] == [published]
+
+
+def test_numbered_groups_keep_their_labels_beside_a_subject_who_has_none():
+    people = pd.DataFrame({"subject": IDS, "arm": ["1", "2"] * 5 + ["n/a"] * 2})
+    options = {"groups": "arm", "reference_group": "2", "participants_file": people}
+    result = run(SOURCE, phase="a", participants=IDS[:6], **options)
+    assert repr(result.association["a"].groups) == "(2, 1)"
+
+
 def test_two_files_of_the_same_content_cost_only_their_subject(tmp_path):
     files = [tmp_path / f"{name}.npy" for name in ("first", "second")]
     for file in files:

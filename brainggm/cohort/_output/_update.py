@@ -217,15 +217,17 @@ def _input_files(plan: Plan) -> Iterator[Path]:
 
 
 def _questions(stated: Mapping[str, Any] | None) -> set[str]:
-    """Spell what a table's settings ask across subjects, so that no answer is lost to another."""
+    """Spell what a table's settings ask, so that no answer is lost to another."""
     if not stated:
         return set()
     settings = CohortSettings(**{name: stated[name] for name in _DESIGN if name in stated})
     variables = [stated.get(name) or None for name in _VARIABLES]
-    asked = [(weights, "change") for weights in settings.weights.values() if weights.is_contrast]
-    if any(variables):
-        asked += [(weights, json.dumps(variables)) for weights in settings.weights.values()]
-    return set(map(repr, asked))
+    weighted = settings.weights.values()
+    return {
+        *(f"{target} on the graph of {settings.reference}" for target in settings.targets),
+        *(repr(weights) for weights in weighted if weights.is_contrast),
+        *(f"{weights} {json.dumps(variables)}" for weights in weighted if any(variables)),
+    }
 
 
 def _only_adds(earlier: SubjectRecord, new: SubjectRecord) -> bool:
