@@ -112,7 +112,9 @@ def _exit_code(result: CohortResult) -> Exit:
     parts = [f"{len(lost)} of {total} failed"] if lost else []
     if partly := len(failed) - len(lost):
         who = f"{partly} more" if lost else f"{partly} of {total}"
-        parts.append(f"the published procedure is incomplete for {who}")
+        published = result.settings.published and result.settings.targets
+        what = "the published procedure" if published else "the analysis"
+        parts.append(f"{what} is incomplete for {who}")
     sys.stdout.flush()
     print(f"brainggm: {', and '.join(parts)}.", file=sys.stderr)
     return Exit.SOME_FAILED

@@ -18,6 +18,10 @@ from brainggm.inference import MEASURES, pair_tables
 
 Used = Mapping[str, Sequence[float]]
 
+_ATLASES = {
+    "Shen-268": "the Shen atlas of 268 regions (Shen et al., 2013)",
+    "Schaefer-200": "the Schaefer atlas of 200 regions in seven networks (Schaefer et al., 2018)",
+}
 _HURST_METHODS = {
     "dfa": "first-order detrended fluctuation analysis (Peng et al., 1994)",
     "gph": "log-periodogram regression (Geweke and Porter-Hudak, 1983)",
@@ -95,8 +99,7 @@ def _data(result: CohortResult, used: Used) -> Iterator[str]:
 def _parcellation(result: CohortResult) -> Iterator[str]:
     counts = result.input_counts
     atlas = f"the parcellation {result.atlas_name}" if result.atlas_name else "a parcellation"
-    if result.atlas_name == "Shen-268":
-        atlas = "the Shen atlas of 268 regions (Shen et al., 2013)"
+    atlas = _ATLASES.get(result.atlas_name or "", atlas)
     if counts.get("nifti"):
         units = "vertices and voxels" if ".dlabel." in (result.atlas_name or "") else "voxels"
         yield (
@@ -247,7 +250,7 @@ def _whole_network(tests: list[Any]) -> Iterator[str]:
     )
     if plain := [t for t in tests if not (t.groups or t.predictor or t.covariates)]:
         scheme = "permutations of the runs" if one_person else "sign flips of whole subjects"
-        yield f"For a consistent change, it was referred to {_resamples(plain)} {scheme}."
+        yield f"A consistent change was tested by {_resamples(plain)} {scheme}."
     if further := [test for test in tests if test not in plain]:
         yield from _variables(further)
     if any(np.isfinite(test.size_interval[1]) for test in tests):
@@ -315,9 +318,9 @@ def _places(result: CohortResult, tests: list[Any]) -> Iterator[str]:
     if any(note.code == "partials_by_stretches" for test in tests for note in test.records):
         yield "Partial correlations were averaged over stretches as long as the shortest phase."
     yield (
-        "Each of these families had its own family-wise p-values, from the resampled maximum "
-        "statistic (Nichols and Holmes, 2002), and false discovery rate q-values (Benjamini and "
-        "Hochberg, 1995)."
+        "Each kind of unit and measure was a family of its own, with family-wise p-values from the "
+        "resampled maximum statistic (Nichols and Holmes, 2002) and false discovery rate q-values "
+        "(Benjamini and Hochberg, 1995)."
     )
 
 
@@ -429,6 +432,12 @@ REFERENCES = {
     "Robinson, 1995": (
         "Robinson, P. M. (1995). Gaussian semiparametric estimation of long range dependence. The "
         "Annals of Statistics, 23, 1630–1661."
+    ),
+    "Schaefer et al., 2018": (
+        "Schaefer, A., Kong, R., Gordon, E. M., Laumann, T. O., Zuo, X.-N., Holmes, A. J., "
+        "Eickhoff, S. B., and Yeo, B. T. T. (2018). Local-global parcellation of the human "
+        "cerebral cortex from intrinsic functional connectivity MRI. Cerebral Cortex, 28, "
+        "3095–3114."
     ),
     "Shen et al., 2013": (
         "Shen, X., Tokoglu, F., Papademetris, X., and Constable, R. T. (2013). Groupwise "

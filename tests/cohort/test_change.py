@@ -70,7 +70,7 @@ def test_the_words_name_the_subjects_the_sizes_and_the_effect(source, result):
     assert f"the size is {change.sizes['size'][1]:.2g} for movie repeated" in result.conclusion
     changed = run(source, participants=CHANGED, **CHANGE_ONLY)
     first = changed.change["recall"].edges.iloc[0]
-    assert "The correlation changed in" in changed.conclusion
+    assert "Pairs of regions that changed: " in changed.conclusion
     assert (
         f"between region 0 and region 5 ({first.difference:+.2g}, 95% interval {first.lower:+.2g}"
         in changed.conclusion

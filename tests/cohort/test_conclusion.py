@@ -99,7 +99,7 @@ def test_a_clean_run_of_eight_goes_from_the_whole_to_pairs_in_one_screen():
     result = run(source, t_r=2.0)
     text, median = result.summary(), result.table["change_score"].sort_values().iloc[4]
     assert len(text.splitlines()) <= 26  # Release 0.2.0 took 26.
-    steps = "1. Does recall", "2. Did the", "Yes:", "Its size", "survived", "region 0: size", "pair"
+    steps = "1. Does recall", "2. Did the", "Yes:", "Its size", "survived", "region 0: size", "Pair"
     assert sorted(steps, key=" ".join(text.split()).index) == list(steps)
     assert "counted from 0" in text and re.search(rf"median .* {median:.3g} ", text)
     rest, _, retired = result.conclusion.rpartition("\n\n")

@@ -31,8 +31,8 @@ _RANGE = {0: "lowest", 0.5: "median", 1: "highest"}
 _FEW = 3
 # The codes of those warnings, and the columns that count what they tell.
 _ROUTINE = {
-    "dropped_frames": ("n_dropped_frames", "frames"),
-    "dropped_regions": ("n_dropped_regions", "regions"),
+    "dropped_frames": ("n_dropped_frames", "frame"),
+    "dropped_regions": ("n_dropped_regions", "region"),
 }
 _RECURRING = ("holm_resolution", "too_few_units")
 
@@ -115,7 +115,8 @@ def _warnings(cohort: CohortResult, records: list[Record]) -> list[str]:
         if len(rows) and len({r.subject for r in records if r.code == code}) > _FEW:
             said.add(code)
             who = count(rows["subject"].nunique(), "subject")
-            counts.append(f"{span(rows[column])} {what} in each of {who}")
+            plural = "s" * int(rows[column].max() > 1)
+            counts.append(f"{span(rows[column])} {what}{plural} in each of {who}")
     # Each test and target raises these anew, with the same remedy.
     first = {r.code: r for r in reversed(records) if r.code in _RECURRING}
     lines = grouped(r for r in records if r.code not in said and first.get(r.code, r) is r)

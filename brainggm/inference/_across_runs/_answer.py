@@ -19,6 +19,7 @@ _WIDESPREAD = 1 / 2
 _ON_THE_VERDICT = ("unlike_filters", "out_of_step", "origins", "lone_unit")
 # With fewer subjects, a real change often fails a check for want of power.
 _SMALL_COHORT = 30
+_PAIRS = {"correlation": "correlation", "partial": "partial (direct) correlation"}
 _RIVALS = {"stimulus": "the stimulus", "motion": "motion", "order": "the order of runs"}
 _OBSTACLES = {
     "too_few": "too few {units}",
@@ -38,7 +39,7 @@ def ask(
     if len(references) == 1 and all(weights.weights == (-1, 1) for weights in compared):
         phases = f"from {references.pop()} to {' or '.join(str(w.target) for w in compared)}"
     else:
-        phases = f"in the contrast {' or '.join(weights.label for weights in compared)}"
+        phases = ", or ".join(f"in the contrast {weights.label}" for weights in compared)
     topic = f"the change {phases}"
     if not compared[0].is_contrast:
         topic = "the network" + f" in {compared[0].label}" * bool(compared[0].label)
@@ -153,11 +154,15 @@ class _Words:
         """What a region or a pair did, if it is significant."""
         result = self.result
         if result.design == "groups":
-            verb = "changed differently" if result.is_change else "differed"
-            return f"{verb} in group {result.groups[1]}"
+            return "changed differently by group" if result.is_change else "differed by group"
         if result.design == "predictor":
             return f"{'changed' if result.is_change else 'varied'} with {result.predictor}"
         return "changed"
+
+    @property
+    def whose(self) -> str:
+        """Of which group a direction or a sign is said."""
+        return f" in {self.result.groups[1]}" if self.result.groups else ""
 
     @property
     def is_plain(self) -> bool:
@@ -290,12 +295,15 @@ class _Words:
         ways = ("weaker", "stronger")
         if self.result.predictor:
             ways = ("negative slope", "positive slope")
+        elif self.result.groups and self.result.is_change:
+            ways = ("a more negative change", "a more positive change")
 
         def line(row: Any) -> str:
             whom, by = self._name(row.partner), row.partner_difference
             if pd.notna(getattr(row, "partner_network", None)):
                 whom, by = f"the {row.partner_network} network", row.partner_network_difference
-            return f"\n{self._name(row.region)}: size {row.size:.2g}, {ways[by > 0]} with {whom}"
+            way = f"{ways[by > 0]}{self.whose} with {whom}"
+            return f"\n{self._name(row.region)}: size {row.size:.2g}, {way}"
 
         return ";".join(map(line, regions[:_LEADING_REGIONS].itertuples())) + "."
 
@@ -323,17 +331,16 @@ class _Words:
         )
         by_rate = ""
         if n_discovered != n_found and any(n_discovered.values()):
-            counts = " and ".join(count(n, MEASURES[kind]) for kind, n in n_discovered.items())
+            counts = " and ".join(count(n, MEASURES[kind]) for kind, n in n_discovered.items() if n)
             by_rate = f"A false discovery rate of {level:.2g} admits {counts}."
         if not any(n_found.values()):
             none = "No single pair of regions stands out."
             return [none, by_rate] if tables and is_found(result) else []
         kind = result.kind if n_found.get(result.kind) else max(n_found, key=n_found.__getitem__)
         row = tables[kind][:1].to_dict("records")[0]
-        (first, n_first), *direct = n_found.items()
-        pairs = count(n_first, "pair") if n_first else "no pair"
-        text = f"The {MEASURES[first]} {self.did} in {pairs} of regions"
-        text += "".join(f", and the partial (direct) one in {n or 'none'}" for _, n in direct)
+        counts = (f"{n:,}" if n else "none" for n in n_found.values())
+        by_measure = ", ".join(f"{n} in {_PAIRS[k]}" for n, k in zip(counts, n_found, strict=True))
+        text = f"Pairs of regions that {self.did}: {by_measure}"
         return [
             f"{text}. The clearest is the {MEASURES[kind]} between {self._name(row['region_i'])} "
             f"and {self._name(row['region_j'])} ({self._estimate(row)}).",
@@ -345,7 +352,7 @@ class _Words:
         return f"{100 * (1 - self.result.alpha):g}% interval"
 
     def _estimate(self, row: Mapping[Any, Any]) -> str:
-        per = " per unit" if self.result.predictor else ""
+        per = " per unit" if self.result.predictor else self.whose
         return (
             f"{row['difference']:+.2g}{per}, {self._interval} {row['lower']:+.2g} to "
             f"{row['upper']:+.2g}"
