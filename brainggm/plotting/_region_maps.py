@@ -34,6 +34,7 @@ from brainggm.extraction import (
     parcellation_of,
     region_values,
 )
+from brainggm.inference import leading_regions
 from brainggm.plotting import _canvas
 from brainggm.plotting._brain_views import (
     View,
@@ -348,6 +349,7 @@ def _map_panels(
             heading = f"{marked.sum():,} of {table['pvalue'].count():,} regions at {criterion}"
         if is_test:
             heading = ": ".join(filter(None, [Wording(test).title, heading]))
+        leading = leading_regions(test)["region"] if is_test else ()
         painting = Painting(
             values=table["value"],
             marked=marked,
@@ -356,9 +358,7 @@ def _map_panels(
             label=_label(test, column) if label is None else label,
             criterion=criterion,
             note=_caution(test, criterion is not None and not marked.any()),
-            numbered=_leading(test, level)[: min(_N_NUMBERED, marked.sum())]
-            if is_test and level
-            else (),
+            numbered=[region for region in leading if marked[region]][:_N_NUMBERED],
         )
         panels.append(_panel(Brain.of(atlas, table.index), painting, whole=True))
     return panels
@@ -368,15 +368,6 @@ def _caution(test: Any, none_found: bool = False) -> str:
     if getattr(test, "filtered_differently", False):
         return "The runs were filtered differently, which alone can give such a map"
     return "No region is significant, so the colours may be noise" if none_found else ""
-
-
-def _leading(test: Any, level: float) -> pd.Index:
-    """Rank the regions as the summary does: by their evidence, or if most have it by size."""
-    table = region_values(test, "size").dropna()
-    found = table["pvalue"] <= level
-    if found.mean() > 1 / 2:
-        table = pd.concat([table[found].sort_values("value", ascending=False), table[~found]])
-    return table.index
 
 
 def _label(source: Any, column: str) -> str:
@@ -444,7 +435,7 @@ def _partner_panels(
             )
         sizes = region_values(test, "size")
         brain, pairs = Brain.of(atlas, sizes.index), test.correlations
-        for seed in _seeds(regions, _leading(test, level_of(test)), brain):
+        for seed in _seeds(regions, leading_regions(test)["region"].tolist(), brain):
             own = pairs[(pairs["region_i"] == seed) | (pairs["region_j"] == seed)]
             partners = own["region_i"].where(own["region_i"] != seed, own["region_j"])
             rows.append((test, brain, seed, own.set_axis(partners).reindex(sizes.index), sizes))
@@ -468,10 +459,10 @@ def _partner_panels(
     return panels
 
 
-def _seeds(regions: Any, leading: pd.Index, brain: Brain) -> list[Any]:
+def _seeds(regions: Any, leading: list[Any], brain: Brain) -> list[Any]:
     if isinstance(regions, Integral):
         check_count("regions", regions)
-        seeds = list(leading[: int(regions)])
+        seeds = leading[: int(regions)]
     else:
         own = brain.table.index
         spellings = [*full_names(brain.table), *brain.table["name"], *own]
