@@ -98,15 +98,15 @@ def as_extracted(runs: Sequence[RunSource], folder: Path, phase: str) -> list[Ru
 
 def with_change(paper: CohortResult, repeats: CohortResult) -> CohortResult:
     """Put the change test of the cut movie, and its warnings, into the cohort of the whole one."""
-    said = {(record.code, record.subject) for record in paper.records}
-    further = [record for record in repeats.records if (record.code, record.subject) not in said]
+    further = repeats.warnings[~repeats.warnings["code"].isin(paper.warnings["code"])]
     return replace(
         paper,
         table=paper.table.assign(**repeats.table[CHANGE_COLUMNS]),
         change=repeats.change,
         unavailable=repeats.unavailable,
         family_sizes={**paper.family_sizes, "p_change": repeats.table["p_change"].count()},
-        records=(*paper.records, *further),
+        warnings=pd.concat([paper.warnings, further], ignore_index=True),
+        records=(*paper.records, *repeats.records),
         settings=replace(paper.settings, change=True),
     )
 
