@@ -129,26 +129,26 @@ def watching(
     n_subjects: int,
     rng: Generator,
     *,
-    strength: float = 2.0,
+    strength: Any = 2.0,
     change: float = 0.0,
     flaws: bool = False,
 ) -> Cohort:
     """Add the film's response to the second phase, with each subject's own gains and delay.
 
-    With ``flaws`` a tenth of the frames are censored, the runs end unequally, and the first subject
-    is late.
+    Subjects take the values of ``strength`` in turn. With ``flaws`` a tenth of the frames are
+    censored, the runs end unequally, and the first subject is late.
     """
     cohort = runs(n_subjects, rng)
     t_r, n_regions = cohort[0][1].t_r, cohort[0][1].shape[1]
     film = _film(RESTING_BAND if runs is short_runs else None)
     film = film[:, np.linspace(0, film.shape[1] - 1, n_regions).round().astype(int)]
-    start = rng.uniform(30, len(film) - 650)
+    start, strengths = rng.uniform(30, len(film) - 650), np.resize(strength, n_subjects)
     for number, (rest, run) in enumerate(cohort):
         frames = np.arange(len(run))
         delay = rng.uniform(-2, 2) + t_r * LATE_FRAMES * (flaws and not number)
         whole, part = divmod(start - delay + t_r * frames, 1)
         before, after = (film[whole.astype(int) + step] for step in (0, 1))
-        gains = strength * rng.uniform(0.5, 1.5) * rng.uniform(0.7, 1.3, n_regions)
+        gains = strengths[number] * rng.uniform(0.5, 1.5) * rng.uniform(0.7, 1.3, n_regions)
         values = _coupled(run.data, change) + gains * (before + part[:, None] * (after - before))
         if flaws:
             frames = frames[: round(len(run) * rng.uniform(0.8, 1))]
@@ -202,7 +202,12 @@ def _cells() -> Iterator[tuple[str, Cell]]:
         "wide-8": ("Response, long runs of 200 regions, 8", partial(wide, 8)),
         "wide-26": ("Response, long runs of 200 regions, 26", partial(wide, 26), 50),
         "flawed": ("Response, flawed long runs, 17", partial(long, 17, flaws=True)),
-        "groups": ("Response, short runs, two groups of 12", partial(short, 24), 400, True),
+        "groups": (
+            "Thrice the response in 12 of 24",
+            partial(short, 24, strength=(1, 3)),
+            400,
+            True,
+        ),
         "absent": ("No response, short runs, 17", partial(short_runs, 17)),
         "change": ("Response and change, short runs, 17", partial(short, 17, change=0.4), 100),
         "change-alone": ("That change alone", partial(short, 17, change=0.4, strength=0), 100),

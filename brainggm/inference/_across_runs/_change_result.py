@@ -188,8 +188,7 @@ class ChangeResult(Displayable):
     @property
     def filtered_differently(self) -> bool:
         """Whether unlike filters stand in the way of a "Yes", whatever ``reject`` says."""
-        own = self.checks is not None and bool((self.checks["check"] == "filter").any())
-        return own or any(result.filtered_differently for result in self.by_group.values())
+        return self.checks is not None and bool((self.checks["check"] == "filter").any())
 
     @property
     def measure(self) -> str:

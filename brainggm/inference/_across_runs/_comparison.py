@@ -241,6 +241,8 @@ class Comparison:
             return table.sort_values("pvalue", kind="stable", ignore_index=True)
 
         tables: dict[str, Any] = {name: stacked(name) for name in _TABLES}
+        checks = pd.concat([own.checks for own in results], keys=by_group, names=["group", None])
+        checks = checks.reset_index("group")[[*checks.columns, "group"]].reset_index(drop=True)
         subjects = pd.concat(result.subjects for result in results).drop_duplicates("subject")
         return replace(
             strongest,
@@ -249,6 +251,7 @@ class Comparison:
             family_size=strongest.family_size // count,
             groups=(strongest.groups[0], *by_group),
             by_group=by_group,
+            checks=checks.assign(pvalue=(count * checks["pvalue"]).clip(upper=1)),
             subjects=self._in_given_order(subjects.drop(columns="held_out_score")),
             n_subjects=len(subjects),
             edges=tables["partial_correlations" if self.kind == "partial" else "correlations"],

@@ -1,5 +1,6 @@
 """What else could pass for a condition: a stimulus, motion, the order of runs, or a filter."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -107,12 +108,14 @@ class Question:
     rng: np.random.Generator
 
     def test(self, check: str, gram: _Floats, design: Design) -> _Check:
+        """Run the test itself on other vectors, or under another design."""
         found = UNTESTED
         if np.sum(design.residuals(design.tested) ** 2) > NEGLIGIBLE:
             found = shared_change(gram, design, self.n_resamples, self.rng)
         return self.judge(check, found.pvalue, found.square, 1 / (1 + len(found.null)), len(gram))
 
     def judge(self, check: str, pvalue: float, square: float, least: float, count: int) -> _Check:
+        """Give the outcome. A failure says nothing where under half of the units could be used."""
         size = np.sqrt(np.maximum(square, 0) / self.n_pairs)
         if pvalue <= self.level and least <= self.level:
             return _Check(check, "survived", "", pvalue, size, count)
@@ -170,17 +173,18 @@ class Rivals:
         responses, yardstick = self._responses(model.rows, groups), Yardstick.of(survey)
         vectors, kept = np.zeros(shape, np.float32), np.zeros(len(names), bool)
         correlations: dict[Any, list[_Floats]] = {phase: [] for phase in self._locked}
-        timings: dict[Any, list[_Timing]] = {key: [] for key in responses}
+        timings: dict[Any, list[_Timing]] = defaultdict(list)
         for row, (name, group) in enumerate(zip(names, groups, strict=True)):
             given = dict(self._summaries[name])
             regions = shared_regions([given[phase] for phase in self._phases])
             for phase in self._locked:
                 fits = list(responses[phase, group].fit(name, given[phase]))
                 correlations[phase].append(mean_of_known([fit.isc for fit in fits]))
-                timings[phase, group] += [
-                    _Timing(name, run, given[phase].filters["t_r"], fit._replace(tested=None))
-                    for run, fit in enumerate(fits, start=1)
-                ]
+                for run, fit in enumerate(fits, start=1):
+                    timing = _Timing(
+                        name, run, given[phase].filters["t_r"], fit._replace(tested=None)
+                    )
+                    timings[phase, fit.showing].append(timing)
                 given[phase] = without_response(given[phase], survey.regions, fits)
             phases = [given[phase] for phase in self._phases]
             kept[row] = all(len(phase.tested) for phase in phases)
@@ -202,6 +206,7 @@ class Rivals:
             )
         ]
         alignment = [row for (phase, _), own in timings.items() for row in _alignment(phase, own)]
+        alignment.sort(key=lambda row: (self._phases.index(row.phase), str(row.subject), row.run))
         return check._replace(phases=listing(self._locked)), synchrony, alignment
 
     def _responses(self, rows: NDArray[np.intp], groups: list[bool]) -> dict[Any, SharedResponse]:
@@ -221,7 +226,11 @@ class Rivals:
         return responses
 
     def motion(self, question: Question) -> _Check | None:
-        """Adjust for the logarithm of displacement, and for displacement, and keep the worse."""
+        """Adjust for the logarithm of displacement, and for displacement, and keep the worse.
+
+        Both vanish where the phases moved alike. Either alone leaves a part of an artefact that
+        grows as the other.
+        """
         subjects, design = self._lineup.subjects, question.model.design
         if len(subjects) == 1:
             given = self._summaries[subjects[0].name]
@@ -288,10 +297,8 @@ class Rivals:
 
     @cached_property
     def _unlike_phases(self) -> list[UnlikeFilter]:
-        phases, traces = (
-            list(map(str, self._phases)),
-            self._traces(range(len(self._survey.subjects))),
-        )
+        phases = list(map(str, self._phases))
+        traces = self._traces(range(len(self._survey.subjects)))
         return unlike_filters(dict(zip(phases, own, strict=True)) for own in traces)
 
     def _traces(self, rows: Any) -> Iterator[list[FilterTrace | None]]:

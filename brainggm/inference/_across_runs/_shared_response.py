@@ -57,7 +57,7 @@ class _Recording(NamedTuple):
 
 
 class Fit(NamedTuple):
-    """How a recording goes with the others'.
+    """How a recording goes with the others' of its ``showing``.
 
     ``isc`` has a value per region, and ``error`` is how far their mean moves by chance. ``lag`` is
     in frames after the others; ``shifted`` says that it fits clearly better than none. ``tested``
@@ -65,6 +65,7 @@ class Fit(NamedTuple):
     have; or is None, if those are too few.
     """
 
+    showing: object
     isc: NDArray[np.float64]
     error: float
     lag: int
@@ -279,14 +280,15 @@ class SharedResponse:
             tested = None
             if len(rows) >= FEWEST_FRAMES:
                 values = recording.values[as_index(rows)]
-                both = _residuals(values, frames[rows], halves, self._lock.leading)
+                leading = self._lock.leading[recording.alive[self._lock.leading]]
+                both = _residuals(values, frames[rows], halves, leading)
                 both *= np.tile(recording.alive, 2)
                 _, white = hold_out(whiten_in_time(both, frames[rows], recording.runs[rows]))
                 first, second = np.hsplit(white, 2)
                 products = (first.T @ second)[np.ix_(recording.alive, recording.alive)]
                 tested = to_pairs(unit_diagonal(products + products.T)).clip(-1, 1)
             share = len(rows) / len(frames)
-            yield Fit(isc, error, lag, shifted, mean_of_known(at_lag), share, tested)
+            yield Fit(showing, isc, error, lag, shifted, mean_of_known(at_lag), share, tested)
 
     def _recordings(self, phase: PhaseSummary) -> list[_Recording]:
         return _recordings_of(phase, self._regions, self._lock.from_onset)
