@@ -39,8 +39,10 @@ _Floats = NDArray[np.float64]
 
 # So many subjects tell whether a phase is locked. The others are read only if it is.
 _PROBED = 32
-# A pipeline filters everyone alike, so the spectra of so many subjects and regions show it.
+# A pipeline filters everyone alike, so the spectra of a few subjects and regions show it. More
+# are read to confirm a finding.
 _SPECTRA = 8
+_MORE_SPECTRA = 32
 _SPECTRAL_REGIONS = 48
 _NO_SPECTRUM: Any = {
     "n_frames": 0,
@@ -241,9 +243,10 @@ class Rivals:
         else:
             motion = np.array([subjects[row].motion for row in question.model.rows])
             weights = np.array(self._survey.weights.weights)
-        if not (known := (motion > 0).all(axis=1)).any():
-            adjusted = "motion_change" in question.model.covariates
-            return question.test("motion", question.gram, design) if adjusted else None
+        known = np.asarray((motion > 0).all(axis=1))
+        if not known.any():
+            is_covariate = "motion_change" in question.model.covariates
+            return question.test("motion", question.gram, design) if is_covariate else None
         gram, design, checks = question.gram[np.ix_(known, known)], _among(design, known), []
         for values in np.log(motion[known]) @ weights, motion[known] @ weights:
             adjusted = replace(design, nuisance=np.column_stack([design.nuisance, values]))
@@ -284,26 +287,33 @@ class Rivals:
         """Compare the filters of the phases; or with one phase, those of the two sides tested."""
         if self._survey.weights.is_contrast:
             return self._unlike_phases
+        return self._unlike_sides(model, _SPECTRA) and self._unlike_sides(model, _MORE_SPECTRA)
+
+    @cached_property
+    def _unlike_phases(self) -> list[UnlikeFilter]:
+        phases, rows = list(map(str, self._phases)), range(len(self._survey.subjects))
+
+        def compare(n_spectra: int) -> list[UnlikeFilter]:
+            traces = self._traces(rows, n_spectra)
+            return unlike_filters(dict(zip(phases, own, strict=True)) for own in traces)
+
+        return compare(_SPECTRA) and compare(_MORE_SPECTRA)
+
+    def _unlike_sides(self, model: Model, n_spectra: int) -> list[UnlikeFilter]:
         tested = model.design.tested
         upper = tested > np.median(tested) if np.median(tested) < tested.max() else tested > 0
         ends = f"low {model.predictor}", f"high {model.predictor}"
         names = [f"group {label}" for label in model.groups] or ends
         n_couples = min(upper.sum(), (~upper).sum())
         sides = [model.rows[side][_spread(side.sum(), n_couples)] for side in (~upper, upper)]
-        couples = zip(*map(self._traces, sides), strict=True)
+        couples = zip(*(self._traces(rows, n_spectra) for rows in sides), strict=True)
         found = unlike_filters(dict(zip(names, a + b, strict=True)) for a, b in couples)
         # Filters that vary on both sides alike set neither apart.
         return [one for one in found if 2 * one.n_subjects > one.n_compared]
 
-    @cached_property
-    def _unlike_phases(self) -> list[UnlikeFilter]:
-        phases = list(map(str, self._phases))
-        traces = self._traces(range(len(self._survey.subjects)))
-        return unlike_filters(dict(zip(phases, own, strict=True)) for own in traces)
-
-    def _traces(self, rows: Any) -> Iterator[list[FilterTrace | None]]:
+    def _traces(self, rows: Any, n_spectra: int) -> Iterator[list[FilterTrace | None]]:
         """Yield each subject's records for each phase, and for a few their spectra too."""
-        probed = set(_spread(len(rows), _SPECTRA))
+        probed = set(_spread(len(rows), n_spectra))
         for place, row in enumerate(rows):
             subject = self._lineup.subjects[row]
             if place in probed and all(subject.filters):
@@ -319,7 +329,7 @@ def _spread(count: int, most: int) -> NDArray[np.intp]:
 
 
 def _sample_of(phase: PhaseSummary) -> RegionSeries:
-    values = phase.series[:, _spread(len(phase.regions), _SPECTRAL_REGIONS)]
+    values = phase.series[:, _spread(len(phase.regions), _SPECTRAL_REGIONS)].astype(np.float64)
     recordings = np.repeat(np.arange(len(phase.n_frames)), phase.n_frames)
     return RegionSeries(
         values, frames=phase.frames, runs=phase.runs, recordings=recordings, **phase.filters

@@ -139,7 +139,8 @@ class _Sum:
             values[as_index(without[1])] -= without[0].values
             counts[as_index(without[1])] -= without[0].alive
         values *= counts > 0
-        return values / np.maximum(counts, 1), counts.any(axis=1)
+        values /= np.maximum(counts, 1)
+        return values, counts.any(axis=1)
 
 
 def _grown(array: NDArray[Any], length: int) -> NDArray[Any]:
@@ -394,7 +395,9 @@ def _residuals(
     responses = []
     for half, (mean, steps) in enumerate(zip(means, around, strict=True)):
         taps = _taps(fresh(own[:, leading]), lagged[half], lagged[1 - half], len(own))
-        response = sum(np.float32(tap) * mean[rows] for tap, rows in zip(taps, steps, strict=True))
+        response: Any = sum(
+            np.float32(tap) * mean[rows] for tap, rows in zip(taps, steps, strict=True)
+        )
         responses.append(response - response.mean(axis=0))
     shared = np.einsum("ti,ti->i", *responses).clip(0)
     residuals = []
