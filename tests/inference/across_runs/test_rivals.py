@@ -8,8 +8,13 @@ from scipy import signal, stats
 
 from brainggm import RegionSeries, association_test, change_test
 from brainggm.exceptions import DataWarning
-from brainggm.inference import Comparison, PhaseWeights, Variables, summarize_phase
-from brainggm.inference import Testing as Options
+from brainggm.inference import (
+    Comparison,
+    PhaseWeights,
+    Testing as Options,
+    Variables,
+    summarize_phase,
+)
 from brainggm.inference._across_runs._rivals import _positive_mean_product
 
 FRAMES, REGIONS = 200, 12
