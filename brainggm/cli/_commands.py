@@ -44,7 +44,7 @@ def demo(out_dir: str, *, rng: int = 0, **options: Any) -> Exit:
     result = _run(made.manifest, out_dir, atlas=made.atlas, rng=rng, **options)
     if not options.get("quiet"):
         planted = {region for pairs in made.planted.values() for pair in pairs for region in pair}
-        test = result.change["recall"]
+        test: Any = result.change["recall"]
         found = set(test.by_region.loc[test.by_region["pvalue"] <= test.level, "region"])
         score = (
             f"Of the {len(planted)} regions that those edges join, the test found "

@@ -23,6 +23,7 @@ from brainggm.cohort import (
     PhaseResult,
     SeriesFolder,
     bullets,
+    check_orientation,
     diagnose_item,
     distinct_stems,
     extract_item,
@@ -32,7 +33,6 @@ from brainggm.cohort import (
     text_table,
     wrap,
 )
-from brainggm.cohort._orientation import check_orientation
 from brainggm.diagnostics import pool_memory
 from brainggm.exceptions import InputError
 from brainggm.extraction import load_atlas

@@ -16,6 +16,7 @@ from ._forecast import (
     foresee_cohort as foresee_cohort,
     list_cohort as list_cohort,
 )
+from ._orientation import check_orientation as check_orientation
 from ._output._folder import REPORT as REPORT, OutputFolder as OutputFolder
 from ._output._stored_results import load_cohort as load_cohort
 from ._results import (
@@ -28,11 +29,35 @@ from ._results import (
 from ._run import analyse_cohort as analyse_cohort
 from ._runs import find_runs as find_runs
 from ._settings import CohortSettings as CohortSettings, make_settings as make_settings
-from ._table import COLUMNS as COLUMNS, DIAGNOSTIC_COLUMNS as DIAGNOSTIC_COLUMNS
-from ._words._conclusion import findings as findings, too_short as too_short
+from ._table import (
+    COLUMNS as COLUMNS,
+    DIAGNOSTIC_COLUMNS as DIAGNOSTIC_COLUMNS,
+    values_used as values_used,
+    widest as widest,
+)
+from ._tests import (
+    GROUP as GROUP,
+    SUBJECT_TESTS as SUBJECT_TESTS,
+    TESTS as TESTS,
+    Column as Column,
+    Test as Test,
+    results_in as results_in,
+    shared_level as shared_level,
+)
+from ._words._conclusion import (
+    findings as findings,
+    scope as scope,
+    title as title,
+    too_short as too_short,
+)
 from ._words._outlook import expectations as expectations
-from ._words._problems import grouped as grouped
+from ._words._problems import (
+    group_messages as group_messages,
+    grouped as grouped,
+    problems as problems,
+    unexplained as unexplained,
+)
 from ._words._terminal import failures as failures
-from ._words._text import bullets as bullets, text_table as text_table, wrap as wrap
+from ._words._text import bullets as bullets, span as span, text_table as text_table, wrap as wrap
 
 run_cohort = brainggm._run_cohort.run_cohort

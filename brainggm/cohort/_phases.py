@@ -180,7 +180,7 @@ class PhaseLoader:
         """Find the subject's other runs that have each block once, and the same TR and regions."""
         pieces = ((r, phase) for phase, listed in self.runs.items() for r in listed if _is_piece(r))
         others = {r.uncut(): phase for r, phase in pieces if r.events and not r.problem}
-        found = {}
+        found: dict[RunSource, tuple[Run, Conditions]] = {}
         for other, phase in others.items():
             if other == run or other in self._wholes:
                 continue

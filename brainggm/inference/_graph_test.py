@@ -93,14 +93,14 @@ def graph_test(
     :math:`|\hat\Sigma \tilde\Omega - I|`, where column j of :math:`\tilde\Omega` comes from
     inverting :math:`\hat\Sigma` on region j and its neighbours. The same maximum, taken over the
     scores summed in each window of ``block_length`` frames, gives its null distribution
-    (:doc:`/method`).
+    (:doc:`/reference/published`).
 
     For the studentized method, let :math:`e_j` and :math:`u_i` be the residuals of region j and of
     a region i off its support on the neighbours of j, after whitening. With
     :math:`D_b = \sum_{t \in b} e_{tj} u_{ti}` for short blocks b, the pair's statistic is
     :math:`c \sum_b D_b / (\sum_b D_b^2)^{1/2}`, where :math:`c \le 1` allows for dependence between
     blocks and for spent degrees of freedom. Random signs of the blocks calibrate the largest.
-    :doc:`/within_run_tests` has every step, with references.
+    :doc:`/reference/within_run` has every step, with references.
 
     References
     ----------

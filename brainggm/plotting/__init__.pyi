@@ -6,6 +6,7 @@ from ._brain_slices import (
     plot_registration as plot_registration,
 )
 from ._canvas import bin_values as bin_values, format_p as format_p, rows_height as rows_height
+from ._designs import Wording as Wording
 from ._matrices import (
     plot_connectome as plot_connectome,
     plot_graph_matrix as plot_graph_matrix,

@@ -163,7 +163,7 @@ def plot_sizes(
     if table.empty:
         raise InputError("This result has no size: that takes several subjects.")
     ax = _canvas.one_panel(ax, (6.4, 1.2 + 0.4 * len(table)))
-    rows, colours = np.arange(len(table)), np.where(table["asked"], BLUE, GREY)
+    rows, colours = np.arange(len(table)), [BLUE if one else GREY for one in table["asked"]]
     ax.hlines(rows, table["lower"], table["upper"], colours, linewidth=2)
     ax.scatter(table["size"], rows, 45, colours, zorder=3, clip_on=False)
     labels = [

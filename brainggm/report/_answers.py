@@ -9,7 +9,7 @@ import pandas as pd
 from brainggm import inference
 from brainggm.cohort import CohortResult
 from brainggm.inference import ChangeResult
-from brainggm.plotting._designs import Wording
+from brainggm.plotting import Wording
 from brainggm.report import _figures
 from brainggm.report._figures import Picture
 from brainggm.report._subjects import Legend, legend_for
@@ -72,7 +72,8 @@ class View:
     @cached_property
     def measures(self) -> list[dict[str, Any]]:
         """The pairs of regions, by each measure. One person's single runs have no p-values."""
-        test, measures = self.test, []
+        test = self.test
+        measures: list[dict[str, Any]] = []
         for kind, table in (inference.pair_tables(test) or {test.kind: test.edges}).items():
             if len(table):
                 as_edges = replace(test, edges=table, kind=kind)
@@ -117,7 +118,8 @@ class View:
 
 def describe_answers(cohort: CohortResult) -> dict[str, Any]:
     """Gather the tests across subjects for the templates. A study's own question comes first."""
-    tested, main = [a for a in cohort.answers if a.result is not None], cohort.main_answers
+    tested: list[Any] = [answer for answer in cohort.answers if answer.result is not None]
+    main: dict[str, Any] = cohort.main_answers
     views = []
     for label, own in main.items():
         for answer in reversed([answer for answer in tested if answer.label == label]):

@@ -8,11 +8,17 @@ import numpy as np
 
 from brainggm._utils._messages import count
 from brainggm._version import __version__
-from brainggm.cohort._results import CohortResult
-from brainggm.cohort._table import values_used, widest
-from brainggm.cohort._tests import GROUP, SUBJECT_TESTS, TESTS, Test
-from brainggm.cohort._words._conclusion import scope
-from brainggm.cohort._words._text import span
+from brainggm.cohort import (
+    GROUP,
+    SUBJECT_TESTS,
+    TESTS,
+    CohortResult,
+    Test,
+    scope,
+    span,
+    values_used,
+    widest,
+)
 from brainggm.diagnostics import MEMORY_METHOD
 from brainggm.inference import MEASURES, pair_tables
 

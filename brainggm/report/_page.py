@@ -20,13 +20,22 @@ from markupsafe import Markup
 from brainggm._store._report_and_demo import write_report_file
 from brainggm._store._text_files import MISSING
 from brainggm._utils._messages import listing
-from brainggm.cohort._failures import OK
-from brainggm.cohort._results import CohortResult, SubjectResult
-from brainggm.cohort._settings import CohortSettings
-from brainggm.cohort._table import COLUMNS, DIAGNOSTIC_COLUMNS
-from brainggm.cohort._tests import TESTS, Column, shared_level
-from brainggm.cohort._words._conclusion import findings, title
-from brainggm.cohort._words._problems import group_messages, problems, unexplained
+from brainggm.cohort import (
+    COLUMNS,
+    DIAGNOSTIC_COLUMNS,
+    OK,
+    TESTS,
+    CohortResult,
+    CohortSettings,
+    Column,
+    SubjectResult,
+    findings,
+    group_messages,
+    problems,
+    shared_level,
+    title,
+    unexplained,
+)
 from brainggm.exceptions import InputError
 from brainggm.plotting import format_p
 from brainggm.report import _figures

@@ -15,8 +15,7 @@ from numpy.typing import NDArray
 from PIL import Image
 
 from brainggm._utils._parcel_names import short_name
-from brainggm.cohort import ComparisonResult, PhaseResult, SubjectResult
-from brainggm.cohort._tests import results_in
+from brainggm.cohort import ComparisonResult, PhaseResult, SubjectResult, results_in
 from brainggm.extraction import describe_regions
 from brainggm.inference import GraphSelection
 from brainggm.plotting import Networks, bin_values, networks_of
@@ -84,7 +83,7 @@ def threshold_path(selection: GraphSelection) -> ThresholdPath | None:
 def matrix(graph: NDArray[np.bool_], networks: Networks | None) -> Matrix:
     """Order the graph by network."""
     order = np.arange(len(graph)) if networks is None else np.argsort(networks.places)
-    borders = [] if networks is None else np.cumsum(networks.sizes)[:-1] * 100 / len(graph)
+    borders: Any = [] if networks is None else np.cumsum(networks.sizes)[:-1] * 100 / len(graph)
     return Matrix(_png(graph[np.ix_(order, order)]), np.round(borders, 1).tolist())
 
 
@@ -168,7 +167,7 @@ def _comparison(
     selection, difference, test = result.selection, result.difference, result.test
     legend = legend_for(atlas, result.regions, result.dropped_regions)
     networks = selection and networks_of(legend.table)
-    section = {
+    section: dict[str, Any] = {
         "row": row,
         "kept": result.regions.tolist(),
         "dropped": result.dropped_regions.tolist(),
@@ -180,7 +179,7 @@ def _comparison(
             if declared.pvalue and not declared.compatibility
         ],
         "path": selection and threshold_path(selection),
-        "matrix": selection and matrix(selection.graph, networks),
+        "matrix": matrix(selection.graph, networks) if selection else None,
         "differing": [],
         "violations": [],
     }

@@ -1,6 +1,6 @@
 """Apply every test to real repeats of one condition, and to real changes of condition.
 
-Prints the table of docs/choosing_a_test.md, in a few CPU-minutes. The data are those under
+Prints the table of docs/reference/published.md, in a few CPU-minutes. The data are those under
 BRAINGGM_DATA; a comparison whose files are absent is skipped.
 """
 

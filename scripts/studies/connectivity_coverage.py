@@ -1,6 +1,6 @@
 """Measure how often the intervals of ``connectivity`` hold the truth, on simulated data.
 
-Prints the table of docs/connectivity.md, in about a CPU-minute. The row built on real runs needs
+Prints the manual's table, in about a CPU-minute. The row built on real runs needs
 BRAINGGM_DATA, and is skipped without it.
 """
 

@@ -1,6 +1,6 @@
 """Measure how often the checks of rival explanations err, and what they say of real data.
 
-It prints the tables of docs/checks.md. Every cell needs BRAINGGM_DATA.
+It prints the tables of docs/reference/change_test.md. Every cell needs BRAINGGM_DATA.
 
 For instance:
   python scripts/studies/rival_checks.py                         everything
@@ -199,8 +199,10 @@ def _cells() -> Iterator[tuple[str, Cell]]:
     wide = partial(watching, partial(long_runs, step=1))
     stimulus = {
         **{f"short-{n}": (f"Response, short runs, {n}", partial(short, n)) for n in (12, 17, 26)},
-        "wide-8": ("Response, long runs of 200 regions, 8", partial(wide, 8)),
-        "wide-26": ("Response, long runs of 200 regions, 26", partial(wide, 26), 50),
+        **{
+            f"wide-{n}": (f"Response, long runs of 200 regions, {n}", partial(wide, n))
+            for n in (8, 12, 17, 26)
+        },
         "flawed": ("Response, flawed long runs, 17", partial(long, 17, flaws=True)),
         "groups": (
             "Thrice the response in 12 of 24",

@@ -50,12 +50,12 @@ def test_help_loads_no_scientific_library():
 
 def test_every_setting_has_a_flag():
     flags = {action.dest for action in build_parser()[1]["cohort"]._actions}
-    assert {field.name for field in fields(CohortSettings)} - flags == {"targets", "seed"}
-    assert {"target", "rng"} <= flags
+    renamed = {"targets": "target", "contrasts": "contrast", "seed": "rng"}
+    assert {renamed.get(field.name, field.name) for field in fields(CohortSettings)} <= flags
 
 
 def test_the_manual_has_every_flag_and_column():
-    docs = Path(__file__).parents[2] / "docs"
+    docs = Path(__file__).parents[2] / "docs" / "reference"
     manual = (docs / "cli.md").read_text(encoding="utf-8")
     for parser in build_parser()[1].values():
         for action in parser._actions:

@@ -128,7 +128,7 @@ def test_several_targets_share_one_family():
     assert both.table["status"].eq("ok").tolist() == [True] * 5 + [False]
     tested = both.table.dropna(subset="p_target")
     assert tested["p_target_holm"].tolist() == pytest.approx(literal_holm(list(tested["p_target"])))
-    assert "The Holm family is 5 tests, one per subject and target phase" in both.conclusion
+    assert "The Holm family is 5 tests, one per subject and comparison" in both.conclusion
     assert_same(both.table[RAW][1::2].reset_index(drop=True), alone.table[RAW])
 
 

@@ -102,6 +102,7 @@ _CHECKS = {
     "size": "Size of the effect that is left.",
     "n_subjects": "Subjects in the check.",
     "phases": "The phases that it concerns.",
+    "group": _PVALUES["group"],
 }
 _SYNCHRONY = {
     "phase": "A phase that is locked in time across subjects.",

@@ -338,8 +338,9 @@ class _Words:
             return [none, by_rate] if tables and is_found(result) else []
         kind = result.kind if n_found.get(result.kind) else max(n_found, key=n_found.__getitem__)
         row = tables[kind][:1].to_dict("records")[0]
-        counts = (f"{n:,}" if n else "none" for n in n_found.values())
-        by_measure = ", ".join(f"{n} in {_PAIRS[k]}" for n, k in zip(counts, n_found, strict=True))
+        by_measure = ", ".join(
+            f"{f'{n:,}' if n else 'none'} in {_PAIRS[k]}" for k, n in n_found.items()
+        )
         text = f"Pairs of regions that {self.did}: {by_measure}"
         return [
             f"{text}. The clearest is the {MEASURES[kind]} between {self._name(row['region_i'])} "

@@ -241,8 +241,9 @@ class Comparison:
             return table.sort_values("pvalue", kind="stable", ignore_index=True)
 
         tables: dict[str, Any] = {name: stacked(name) for name in _TABLES}
-        checks = pd.concat([own.checks for own in results], keys=by_group, names=["group", None])
-        checks = checks.reset_index("group")[[*checks.columns, "group"]].reset_index(drop=True)
+        rivals: list[Any] = [own.checks for own in results]
+        checks = pd.concat(rivals, ignore_index=True)
+        checks["group"] = pd.Index(by_group).repeat([*map(len, rivals)]).to_numpy()
         subjects = pd.concat(result.subjects for result in results).drop_duplicates("subject")
         return replace(
             strongest,

@@ -1,6 +1,6 @@
 """One phase's correlations or partial correlations, with confidence intervals.
 
-Every function takes centred columns of unit length. docs/connectivity.md has the formulas.
+Every function takes centred columns of unit length. docs/reference/within_run.md has the formulas.
 """
 
 from __future__ import annotations
@@ -290,7 +290,8 @@ def connectivity(
     .. math:: \nu \approx n / m - q - c k - R - 2,
 
     where :math:`m = \sum_l \rho_i(l) \rho_j(l)` is Bartlett's factor [2]_ and :math:`c \le 1`
-    depends on the spectrum. Independent frames have m = c = 1. :doc:`/connectivity` has the exact
+    depends on the spectrum. Independent frames have m = c = 1. :doc:`/reference/within_run`
+    has the exact
     form and the measured coverage.
 
     References

@@ -195,7 +195,7 @@ def difference_test(
     dependence between blocks by Bartlett's formula [1]_, and for confound regression by the robust
     variance of all pairs' statistics. The largest absolute statistic is compared with the largest
     under random signs of the blocks, without :math:`c_{ij}` [2]_, drawn until the p-value is
-    clear [3]_. :doc:`/within_run_tests` has every step, and the measured level and power.
+    clear [3]_. :doc:`/reference/within_run` has every step, and the measured level and power.
 
     References
     ----------

@@ -3,7 +3,7 @@
 For column j, let e be the residual of region j on its neighbours, and u_i that of a region i off
 its support. The products ``e * u_i`` are summed over short blocks, and their total is divided by
 the root of the summed squares. Flipping the signs of whole blocks calibrates the maximum.
-docs/within_run_tests.md has the formulas.
+docs/reference/within_run.md has the formulas.
 """
 
 from dataclasses import replace

@@ -86,7 +86,7 @@ def test_the_changed_region_leads_with_its_direction_and_partners():
     assert (top["lower"], top["upper"]) == pytest.approx(interval)
     assert top["partner_network_difference"] == pytest.approx(changes[:, :5].mean())
     assert top["size"] == pytest.approx(np.sqrt(np.mean(changes.mean(axis=0) ** 2)), rel=0.2)
-    assert "in left hub (size" in result.summary({7: "left hub"})
+    assert "left hub: size" in result.summary({7: "left hub"})
 
 
 def test_a_region_that_some_lack_keeps_its_size_and_one_that_all_but_one_lack_is_not_tested():
