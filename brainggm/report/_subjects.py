@@ -166,7 +166,7 @@ def _comparison(
 ) -> dict[str, Any]:
     selection, difference, test = result.selection, result.difference, result.test
     legend = legend_for(atlas, result.regions, result.dropped_regions)
-    networks = selection and networks_of(legend.table)
+    networks = networks_of(legend.table) if selection else None
     section: dict[str, Any] = {
         "row": row,
         "kept": result.regions.tolist(),

@@ -2,7 +2,7 @@
 
 When the format gets a new version, add its folder, and never rewrite a released one:
 
-    PYTHONPATH=tests python tests/promises/test_stored_versions.py
+    PYTHONPATH=tests/helpers python tests/promises/test_stored_versions.py
 """
 
 import contextlib
@@ -15,7 +15,7 @@ import pytest
 from cohort_helpers import chain, read_tsv, run
 from image_helpers import LABELS, atlas_image
 
-from brainggm import RegionSeries, load_cohort
+from brainggm import RegionSeries, load_cohort, region_image
 from brainggm._store._text_files import FORMAT_VERSION
 from brainggm.cohort import CohortResult
 from brainggm.report import write_report
@@ -30,7 +30,7 @@ KEPT = (
     "group_*.tsv",
     "sub-01_*recall*.tsv",
 )
-VERSIONS = (1, 2)
+VERSIONS = (1, 2, 3)
 N_FRAMES = 900
 
 
@@ -94,6 +94,20 @@ def test_a_subjects_runs_are_read_without_its_results(folder, tmp_path):
     copy = shutil.copytree(folder, tmp_path / "copy", ignore=shutil.ignore_patterns("sub-*ts.npz"))
     phases, memory = load_cohort(copy).subjects.summaries("01")
     assert phases["movie"].n_frames.tolist() == [N_FRAMES] * 2 and list(memory) == list(phases)
+
+
+@pytest.mark.parametrize("folder", VERSIONS[2:], indirect=True)
+def test_regions_checks_and_records_open_with_the_values_of_their_tables(folder):
+    result, stem = load_cohort(folder), folder / "group_task-recall_desc-change"
+    change = result.change["recall"]
+    written = read_tsv(f"{stem}_regions.tsv")[change.by_region.columns]
+    pd.testing.assert_frame_equal(change.by_region, written, rtol=1e-7, check_dtype=False)
+    assert_close(change.checks.replace("", None), f"{stem}_checks.tsv")
+    assert list(change.checks["check"]) == ["motion", "order"]
+    assert result.failures and all(record.code for record in result.failures)
+    assert np.nanmax(region_image(change, result).get_fdata()) == pytest.approx(
+        written["size"].max()
+    )
 
 
 def simulated_run(seed, new_edge=0.0):
