@@ -49,7 +49,7 @@ def take_survey(summaries: Summaries, weights: PhaseWeights) -> Survey:
     """Read each subject once, and hold none."""
     subjects: list[Any] = []
     left_out, pool, n_regions, n_free, n_repeats = {}, _Pool(), [], [], 0
-    seen: set[bytes] = set()
+    owners: dict[bytes, Any] = {}
     copies = []
     first: tuple[str, PhaseSummary] | None = None
     for subject in sorted(summaries, key=str):
@@ -68,9 +68,10 @@ def take_survey(summaries: Summaries, weights: PhaseWeights) -> Survey:
         elif len(set(runs)) < len(runs):  # That would be a repeat without variation.
             left_out[subject] = "two identical runs; list each once"
         else:
-            if seen.intersection(runs) and len(regions) > 2:  # One correlation can recur by chance.
-                copies.append(subject)
-            seen.update(runs)
+            twins = [owners[run] for run in runs if run in owners]
+            if twins and len(regions) > 2:  # One correlation can recur by chance.
+                copies.append(f"{twins[0]} and {subject}")
+            owners |= dict.fromkeys(runs, subject)
             sides = weights.in_target if weights.is_contrast else [len(subjects) % 2]
             pool.add(phases, sides, regions)
             subjects.append(subject)
@@ -81,8 +82,8 @@ def take_survey(summaries: Summaries, weights: PhaseWeights) -> Survey:
     if copies:
         warn(
             "shared_runs",
-            f"Subjects {listing(copies)} have a run that another subject has too, so the test "
-            "counts the same evidence twice. Check the list of runs.",
+            f"The same run is listed for subjects {listing(copies)}, so the test counts its "
+            "evidence twice. Check the list of runs.",
         )
     means = pool.means()
     return Survey(

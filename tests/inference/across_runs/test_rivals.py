@@ -99,7 +99,7 @@ def test_a_run_listed_twice_is_no_stimulus():
     rng = np.random.default_rng(0)
     data = {s: {"movie": rest(rng), "recall": rest(rng)} for s in range(6)}
     data[1]["movie"] = data[0]["movie"]
-    with pytest.warns(DataWarning, match="another subject has too"):
+    with pytest.warns(DataWarning, match="listed for subjects 0 and 1"):
         assert not outcomes(ask(data))
 
 
