@@ -57,6 +57,7 @@ def simulate(folder: Path, n_subjects: int, n_regions: int) -> None:
 def store_participants(manifest: Path, out: Path) -> None:
     """Analyse the first subjects, and link their results under the names of the rest."""
     warnings.filterwarnings("ignore", ".* gives the same file to more than one subject")
+    warnings.filterwarnings("ignore", "There are warnings about subjects")
     found = find_runs(manifest, make_settings({}))
     run_cohort(manifest, out, level="participant", participants=list(found)[:N_ANALYSED])
     for subject in list(found)[N_ANALYSED:]:

@@ -1,4 +1,4 @@
-"""Draw the README's map: where a movie changes the network of rest, in the SONG study.
+"""Draw the maps of the README and the worked study: a film against rest, in the SONG study.
 
 Run from the repository's root: python scripts/overview_figure.py
 """
@@ -7,6 +7,7 @@ import argparse
 import io
 from pathlib import Path
 
+from matplotlib.figure import Figure
 from PIL import Image
 
 import brainggm
@@ -18,8 +19,8 @@ CREDIT = "Data: 8 subjects of Song et al. (2023). Atlas: Schaefer et al. (2018)"
 def main() -> None:
     """Fetch, analyse and draw."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("path", type=Path, nargs="?", default=Path("docs/images/overview.png"))
-    path = parser.parse_args().path
+    parser.add_argument("folder", type=Path, nargs="?", default=Path("docs/images"))
+    folder = parser.parse_args().folder
     song = datasets.fetch_song(phases=["rest", "movie"], repeats=True)
     data = {
         subject: {
@@ -29,7 +30,14 @@ def main() -> None:
         for subject, phases in song.files.items()
     }
     change = brainggm.change_test(data, reference="rest", target="movie", rng=0)
-    figure = plotting.plot_region_map(change, song.atlas).figure
+    save(plotting.plot_region_map(change, song.atlas).figure, folder / "overview.png")
+    (partners,) = plotting.plot_region_partners(change, song.atlas, regions=1)
+    save(partners.figure, folder / "partners.png")
+    save(plotting.plot_synchrony(change, song.atlas)[0].figure, folder / "synchrony.png")
+
+
+def save(figure: Figure, path: Path) -> None:
+    """Credit the data, and write a small file."""
     figure.text(0.99, 0.012, CREDIT, ha="right", size=8, color="0.46")
     stream = io.BytesIO()
     figure.savefig(stream, format="png", dpi=150)

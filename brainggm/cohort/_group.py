@@ -97,7 +97,9 @@ class AcrossSubjects:
         """Line the subjects up once, and answer each topic. The ``absent`` have their reasons."""
         settings = self.cohort.settings
         weights = settings.weights[label]
-        comparison, reason = attempt(inference.Comparison, summaries, weights, settings.kind)
+        comparison, reason = attempt(
+            inference.Comparison, summaries, weights, settings.kind, self.n_threads
+        )
         for place, topic in enumerate(settings._topics):
             if not reason:
                 result, reason = attempt(self._test, comparison, label, topic)

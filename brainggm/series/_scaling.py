@@ -70,6 +70,8 @@ def drop_frames(series: RegionSeries, unwanted: NDArray[np.bool_], reason: str) 
 
 def blank_frames(series: RegionSeries) -> NDArray[np.bool_]:
     """Mark the frames that are missing, or zero, in every region."""
+    if (np.abs(series.data[:, :1]) > 0).any(axis=1).all():  # As usual, and quick to see.
+        return np.zeros(len(series), bool)
     missing = np.isnan(series.data)
     live = (~missing & (series.data != 0)).any(axis=0).sum()
     if live < 2:  # One region may simply pass through zero.
@@ -79,6 +81,10 @@ def blank_frames(series: RegionSeries) -> NDArray[np.bool_]:
 
 def frozen_frames(series: RegionSeries) -> NDArray[np.bool_]:
     """Mark every frame of each stretch of identical frames."""
+    first = series.data[:, :1]
+    is_live = first.size and np.isfinite(first).all() and not constant_regions(first).any()
+    if is_live and np.diff(first, axis=0).all():  # As usual, and quick to see.
+        return np.zeros(len(series), bool)
     data = series.data[:, series.usable]
     data = data[:, ~constant_regions(data)]
     repeats = (data[1:] == data[:-1]).all(axis=1) & (series.runs[1:] == series.runs[:-1])

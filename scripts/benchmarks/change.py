@@ -114,18 +114,23 @@ def _nbs(people: list[list[Any]], n_permutations: int, rng: np.random.Generator)
 
 
 def large_cohort(n_subjects: int = 1000) -> Iterator[str]:
-    """Time the group step from stored summaries, tables included, and measure its peak memory."""
+    """Time the group step from stored summaries, tables included, and measure its peak memory.
+
+    Recall has a response that all subjects share, so the check for a stimulus runs too.
+    """
     rng = np.random.default_rng(0)
+    response = 0.5 * _run(420, rng)
     with tempfile.TemporaryDirectory() as folder:
         for subject in range(n_subjects):
             phases = {"movie": [_run(210, rng), _run(210, rng)], "recall": _run(420, rng, 0.3)}
+            phases["recall"] += response
             phases["recall"][:, rng.integers(N_REGIONS, size=3)] = np.nan
             phases["recall"][:, 30] += subject % 2 * phases["recall"][:, 31]
             summaries = {name: summarize_phase(runs, name) for name, runs in phases.items()}
             Path(folder, f"{subject}.npz").write_bytes(archive_bytes(summaries))
         for alone, work in enumerate(["The change in 3 runs", "Two groups in one phase"]):
             time, peak = in_fresh_process(_group_step, folder, alone)
-            work += f" of {n_subjects:,} simulated subjects × 268 regions: the group step"
+            work += f" of {n_subjects:,} simulated subjects × 268 regions, two threads"
             yield row(work, f"{time:.3g} s, {peak:.0f} MB")
 
 
@@ -136,10 +141,10 @@ def _run(n_frames: int, rng: np.random.Generator, change: float = 0.0) -> Any:
 
 
 def _group_step(folder: str, alone: bool) -> float:
-    stored, testing = _Stored(folder), Testing(networks=NETWORKS, rng=0)
+    stored, testing = _Stored(folder), Testing(networks=NETWORKS, rng=0, n_jobs=2)
     weights = PhaseWeights.alone("recall") if alone else PhaseWeights.between("movie", "recall")
     variables = Variables(groups={name: int(name) % 2 for name in stored} if alone else None)
-    return seconds(lambda: Comparison(stored, weights).test(variables, testing))
+    return seconds(lambda: Comparison(stored, weights, n_jobs=2).test(variables, testing))
 
 
 class _Stored(Mapping):

@@ -14,6 +14,13 @@ from isal import igzip
 import brainggm
 from benchmarks import baselines
 from benchmarks.measuring import as_long, faster, in_fresh_process, row, seconds
+from brainggm.inference import PhaseWeights
+from brainggm.inference._across_runs._design import Design
+from brainggm.inference._across_runs._lineup import line_up
+from brainggm.inference._across_runs._rivals import Question, Rivals
+from brainggm.inference._across_runs._shared_change import gram_matrix
+from brainggm.inference._across_runs._survey import take_survey
+from brainggm.inference._across_runs._variables import Model
 
 
 def extraction() -> Iterator[str]:
@@ -62,6 +69,19 @@ def cohort() -> Iterator[str]:
             edges = pd.read_csv(out / "cohort.tsv", sep="\t")["n_edges"].mean()
             work = f"Cohort of 17 from TSV, {edges:,.0f} edges on average, two cores, {name}"
             yield as_long(work, time, "baseline test", baselines.baseline_seconds())
+        yield as_long("Its checks of rival explanations", _checks_seconds(out), "that cohort", time)
+
+
+def _checks_seconds(out: Path) -> float:
+    """Time the checks alone, on a stored cohort."""
+    stored = brainggm.load_cohort(out).subjects
+    summaries = {subject: stored.summaries(subject)[0] for subject in stored}
+    survey = take_survey(summaries, PhaseWeights.between("movie", "recall"))
+    lineup = line_up(summaries, survey, "correlation")
+    model = Model(Design.of_mean(len(summaries)), np.arange(len(summaries)))
+    gram, rng = gram_matrix(lineup.vectors), np.random.default_rng(0)
+    question = Question(model, gram, lineup.vectors.shape[1], 0.05, 9999, rng)
+    return seconds(lambda: Rivals(summaries, survey, lineup).check(question))
 
 
 def _extract(run: Path, atlas: str) -> None:
@@ -90,14 +110,22 @@ def _write_run(path: Path, atlas: str, n_volumes: int) -> None:
 
 
 def _write_cohort(folder: Path) -> Path:
-    """Write phase-randomised stretches of a real run: its spectrum and graph at Sherlock's size."""
+    """Write phase-randomised stretches of a real run: its spectrum and graph at Sherlock's size.
+
+    Everyone's movie has one more in common, so that the check for a stimulus has work to do.
+    """
     rng = np.random.default_rng(0)
     source = baselines.rest_run("sub2_S10")
-    rows = []
+
+    def surrogate(n_frames: int) -> np.ndarray:
+        draws = [brainggm.simulation.phase_randomize(source, rng=rng) for _ in range(2)]
+        return np.vstack(draws)[:n_frames]
+
+    rows, response = [], 0.5 * surrogate(1976)
     for subject, n_recall in enumerate(np.linspace(437, 1824, 17).astype(int), start=1):
-        for phase, n_frames in (("movie", 1976), ("recall", n_recall)):
-            draws = [brainggm.simulation.phase_randomize(source, rng=rng) for _ in range(2)]
-            table = pd.DataFrame(np.vstack(draws)[:n_frames], columns=range(1, 269))
+        runs = {"movie": surrogate(1976) + response, "recall": surrogate(n_recall)}
+        for phase, run in runs.items():
+            table = pd.DataFrame(run, columns=range(1, 269))
             name = f"{subject}_{phase}.tsv"
             table.to_csv(folder / name, sep="\t", index=False, float_format="%.8g")
             rows.append({"subject": subject, "phase": phase, "path": name})

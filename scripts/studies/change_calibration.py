@@ -408,11 +408,10 @@ CELLS = [
                              {"alter": data.censored}),
         "forrest-dead": ("Forrest, a tenth of the regions dead; 15 subjects, 89 regions",
                          {"alter": data.deadened}),
+        "forrest-short": ("Forrest, cut to a sixth; 15 subjects, 89 regions", {"alter": _SIXTH}),
         "song-short": ("SONG's rest runs, 600 v 100 frames; 8 subjects, 200 regions",
                        {"alter": _SIXTH, "source": data.song_rest, "step": 1}),
     }),
-    Cell("forrest-short", "Level", "Forrest, cut to a sixth; 15 subjects, 89 regions",
-         partial(dealt, alter=_SIXTH), 1600),
     Cell("forrest-others", "Level", "Forrest, 4 unchanged among 8 changed subjects; 89 regions",
          among_changed),
     *_pools("length", "Surrogates, 1100 v 300 frames", _surrogates, {8: 100, 17: 268, 100: 60}),
@@ -478,6 +477,9 @@ CELLS = [
     }),
 ]
 # fmt: on
+# In 400 draws these have a rate above 0.07, which more draws tell from chance.
+_CLOSER_LOOK = "forrest-short length-few-17 memory-100 confounds-8 score-skewed groups-short"
+CELLS = [replace(c, n_draws=2000) if c.name in _CLOSER_LOOK.split() else c for c in CELLS]
 
 FINDINGS = {
     "Sherlock excerpt": (data.sherlock, ["recall - movie"]),

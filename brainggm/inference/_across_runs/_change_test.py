@@ -87,7 +87,7 @@ def change_test(
     rng : int or numpy.random.Generator, optional
         The source of the resamples.
     n_jobs : int, default=1
-        Threads for resampling the tables; -1 uses every core. The result does not depend on it.
+        Threads; -1 uses every core. The result does not depend on it.
 
     Returns
     -------
@@ -236,7 +236,8 @@ def _run(
 ) -> ChangeResult:
     runs = (given.get(phase) for given in data.values() for phase in weights.phases)
     refuse_transposed(filter(_holds_runs, runs))
-    result = Comparison(_Summaries(data, weights.phases), weights, kind).test(variables, testing)
+    comparison = Comparison(_Summaries(data, weights.phases), weights, kind, testing.n_jobs)
+    result = comparison.test(variables, testing)
     if kind == "auto" and result.kind == "correlation":
         advice = f"Pass {option('kind', 'correlation')} to ask for them."
         warn("plain_correlations", f"{result.notes[0]} {advice}")

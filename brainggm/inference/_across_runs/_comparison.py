@@ -59,12 +59,18 @@ class Comparison:
     The summaries are read a subject at a time: twice, and again for the checks of a question.
     """
 
-    def __init__(self, summaries: Summaries, weights: PhaseWeights, kind: str = "auto") -> None:
+    def __init__(
+        self,
+        summaries: Summaries,
+        weights: PhaseWeights,
+        kind: str = "auto",
+        n_jobs: int | None = 1,
+    ) -> None:
         check_choice("kind", kind, KINDS)
         self.summaries, self.weights = summaries, weights
         with single_threaded_blas():
             self.survey = take_survey(summaries, weights)
-            self.lineup: Lineup = line_up(summaries, self.survey, kind)
+            self.lineup: Lineup = line_up(summaries, self.survey, kind, resolve_n_jobs(n_jobs))
         self._rivals = Rivals(summaries, self.survey, self.lineup)
         self.kind = "correlation" if kind == "correlation" or self.lineup.obstacle else "partial"
         self._fell_back = kind == "auto" and self.kind == "correlation"

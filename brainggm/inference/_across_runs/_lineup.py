@@ -1,5 +1,6 @@
 """The second pass over the subjects: their vectors, repeats and measures, lined up by pair."""
 
+import threading
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Self
 
@@ -8,6 +9,7 @@ from numpy.typing import NDArray
 
 from brainggm._utils._limits import check_memory
 from brainggm._utils._messages import option
+from brainggm._utils._threads import thread_map
 from brainggm.exceptions import InputError
 from brainggm.inference._across_runs._measures import NoPartials, Sample, stretch_lengths
 from brainggm.inference._across_runs._phase_summary import PhaseSummary
@@ -74,6 +76,7 @@ class Lineup:
     present: NDArray[np.bool_]
     obstacle: str = ""
     stretched: bool = False
+    _obstacles: dict[int, str] = field(default_factory=dict)
 
     @classmethod
     def empty(cls, n_units: int, n_pairs: int, of_changes: bool) -> Self:
@@ -95,32 +98,36 @@ class Lineup:
     def measure_unit(
         self, row: int, has: Any, samples: list[Sample], weights: Any, kind: str, n_free: float
     ) -> None:
-        """Fill in a unit's measures, for the pairs that it ``has``."""
+        """Fill in a unit's measures, for the pairs that it ``has``. Threads may share the rows."""
         self.present[row, has] = True
         found = {"correlation": [sample.correlations() for sample in samples]}
-        if not self.obstacle:
+        if row < min(self._obstacles.copy(), default=np.inf):
             try:
                 found["partial"] = [sample.partial_correlations(kind, n_free) for sample in samples]
-                self.stretched |= bool(np.isfinite(n_free))
             except NoPartials as reason:
-                self._give_up_partials(str(reason), kind)
+                self._obstacles[row] = str(reason)
         for name, rows in found.items():
             values, baselines = self.measures[name]
             values[row, has] = weights @ rows
             if baselines is not None:
                 baselines[row, has] = -weights.clip(max=0) @ rows
 
-    def _give_up_partials(self, reason: str, kind: str) -> None:
+    def finish(self, kind: str, lengths: NDArray[np.float64]) -> Self:
+        """Give up the partial correlations, for the first unit's reason, if any unit lacks them."""
+        if not self._obstacles:
+            self.stretched = bool(np.isfinite(lengths).any())
+            return self
+        self.obstacle = reason = self._obstacles[min(self._obstacles)]
         if kind == "partial":
             raise InputError(
                 f"{reason[0].upper()}{reason[1:]}. Pass {option('kind', 'correlation')}, which "
                 "needs no inverse, or choose fewer regions."
-            ) from None
-        self.obstacle, self.stretched = reason, False
+            )
         del self.measures["partial"]
+        return self
 
 
-def line_up(summaries: Summaries, survey: Survey, kind: str) -> Lineup:
+def line_up(summaries: Summaries, survey: Survey, kind: str, n_threads: int = 1) -> Lineup:
     """Read each subject again, now that the cohort's regions and whitening are known."""
     n_subjects, n_regions = len(survey.subjects), len(survey.regions)
     n_pairs = n_regions * (n_regions - 1) // 2
@@ -135,13 +142,16 @@ def line_up(summaries: Summaries, survey: Survey, kind: str) -> Lineup:
     weights = np.array(survey.weights.weights)
     lengths = stretch_lengths(survey.n_free, survey.n_regions, weights)
     lineup = Lineup.empty(n_subjects, n_pairs, survey.weights.is_contrast)
-    for row, name in enumerate(survey.subjects):
-        given = summaries[name]
+    reading = threading.Lock()
+
+    def fill(row: int) -> Subject:
+        name = survey.subjects[row]
+        with reading:
+            given = summaries[name]
         phases = [given[phase] for phase in survey.weights.phases]
         regions = shared_regions(phases)
         runs = whitened.vectors(phases, regions)
         subject = _subject(name, phases, survey.weights, runs, len(regions), lineup.vectors[row])
-        lineup.subjects.append(subject)
         lineup.angles[row] = run_weights(phases, survey.weights) @ plain.vectors(phases, regions)
         samples = [
             Sample(f"{phase} of {name}", given[phase], regions, slice(None))
@@ -149,11 +159,14 @@ def line_up(summaries: Summaries, survey: Survey, kind: str) -> Lineup:
         ]
         has = pairs_among(survey.regions, regions)
         lineup.measure_unit(row, has, samples, weights, kind, lengths[row])
+        return subject
+
+    lineup.subjects = thread_map(fill, range(n_subjects), n_threads)
     if lineup.present.sum(axis=0).max() < 2:
         raise InputError(
             "No two subjects share a pair of regions. Check that they come from one atlas."
         )
-    return lineup
+    return lineup.finish(kind, lengths)
 
 
 def _line_up_recordings(summaries: Summaries, survey: Survey, kind: str) -> Lineup:
@@ -173,7 +186,7 @@ def _line_up_recordings(summaries: Summaries, survey: Survey, kind: str) -> Line
     lengths = stretch_lengths(n_free, np.full(len(samples), len(regions)), one)
     for row, sample in enumerate(samples):
         lineup.measure_unit(row, slice(None), [sample], one, kind, lengths[row])
-    return lineup
+    return lineup.finish(kind, lengths)
 
 
 def run_weights(phases: list[PhaseSummary], weights: PhaseWeights) -> NDArray[np.float64]:

@@ -87,6 +87,7 @@ _Floats = NDArray[np.float64]
 _BATCH = 1_000
 _TILE_PAIRS = 512
 _SAMPLED_VALUES = 2**22
+_MOST_UNITS_FOR_BOUNDS = 50
 # Resampling stops here, when the smallest p-value is known to a tenth of itself.
 _ENOUGH_EXCEEDANCES = 100
 # Resamples are summed in float32. Rounding them up lets no tie count in favour of rejecting.
@@ -214,7 +215,10 @@ def _maxima(
     # No cosine exceeds a pair's summed sizes times a contrast's largest weight. In a small cohort
     # that rules out most pairs, once those with the highest bound have been tried.
     bounds = np.concatenate([np.abs(unit[:, t]).sum(axis=0) for t in column_tiles(*unit.shape)])
-    tiles = np.split(np.argsort(-bounds), range(_TILE_PAIRS, len(bounds), _TILE_PAIRS))
+    if len(unit) > _MOST_UNITS_FOR_BOUNDS:  # Reading the pairs in their order is then quicker.
+        bounds[:] = np.inf
+    order = np.argsort(-bounds, kind="stable")
+    tiles = np.split(order, range(_TILE_PAIRS, len(bounds), _TILE_PAIRS))
 
     def largest(first: int) -> _Floats:
         batch = contrasts[first : first + _BATCH].astype(np.float32)

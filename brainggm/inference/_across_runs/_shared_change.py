@@ -4,12 +4,14 @@ Both use one statistic: the sum of inner products of different units' vectors, o
 over those of one region.
 """
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
+from brainggm._utils._threads import thread_map
 from brainggm.inference._across_runs._design import NEGLIGIBLE, Design, column_tiles
 from brainggm.inference._across_runs._triangles import to_matrix
 from brainggm.inference._common._pvalues import pvalues
@@ -75,7 +77,11 @@ def shared_change(
 
 
 def shared_by_region(
-    vectors: NDArray[np.float32], design: Design, n_resamples: int, rng: np.random.Generator
+    vectors: NDArray[np.float32],
+    design: Design,
+    n_resamples: int,
+    rng: np.random.Generator,
+    n_threads: int = 1,
 ) -> dict[str, _Floats]:
     """Test each region's pairs, in vectors that were made :func:`comparable`."""
     places = to_matrix(np.arange(vectors.shape[1]))
@@ -92,7 +98,9 @@ def shared_by_region(
         products = own @ own.T if len(own) < n_regions else own.T @ own
         diagonals[:, region], totals[region] = np.sum(own**2, axis=1), np.sum(products**2)
         grams += [products] if few_units else []
-    squares = _from_grams(contrasts, grams) if few_units else _from_pairs(contrasts, vectors)
+    sums = partial(_from_grams, _products(grams)) if few_units else partial(_from_pairs, vectors)
+    batches = np.split(contrasts, range(_BATCH, len(contrasts), _BATCH))
+    squares = np.vstack(thread_map(sums, batches, n_threads))
     statistics, square = _statistics(design, contrasts, squares, diagonals, totals)
     observed, null = statistics[0], statistics[1:] + _ROUNDING
     return {
@@ -180,26 +188,30 @@ def _statistics(
     return sums / np.sqrt(variance), sums[0] / weights[0] / _information(design)
 
 
-def _from_grams(contrasts: _Floats, grams: list[_Floats]) -> _Floats:
+def _products(grams: list[_Floats]) -> _Floats:
+    """Return each region's terms of a quadratic form, a row for each pair of units."""
+    first, second = np.triu_indices(len(grams[0]))
+    return np.asarray(
+        np.array(grams)[:, first, second].T * np.where(first == second, 1, 2)[:, None]
+    )
+
+
+def _from_grams(products: _Floats, contrasts: _Floats) -> _Floats:
     """Return contrasts x regions of squared lengths, the quicker way for few units."""
     first, second = np.triu_indices(contrasts.shape[1])
-    products = np.array(grams)[:, first, second].T * np.where(first == second, 1, 2)[:, None]
-    batches = np.split(contrasts, range(_BATCH, len(contrasts), _BATCH))
-    return np.vstack([(batch[:, first] * batch[:, second]) @ products for batch in batches])
+    return (contrasts[:, first] * contrasts[:, second]) @ products
 
 
-def _from_pairs(contrasts: _Floats, vectors: NDArray[np.float32]) -> _Floats:
+def _from_pairs(vectors: NDArray[np.float32], contrasts: _Floats) -> _Floats:
     """Return the same, the quicker way for many units."""
     n_regions = len(to_matrix(vectors[0]))
     ends = np.cumsum([0, *range(n_regions - 1, 0, -1)])
     squares = np.zeros((n_regions, len(contrasts)))
-    for start in range(0, len(contrasts), _BATCH):
-        batch, totals = contrasts[start : start + _BATCH], squares[:, start : start + _BATCH]
-        batch = np.ascontiguousarray(batch.T, np.float32)
-        for region in range(n_regions - 1):
-            with_later = (vectors[:, ends[region] : ends[region + 1]].T @ batch) ** 2
-            totals[region] += with_later.sum(axis=0)
-            totals[region + 1 :] += with_later
+    batch = np.ascontiguousarray(contrasts.T, np.float32)
+    for region in range(n_regions - 1):
+        with_later = (vectors[:, ends[region] : ends[region + 1]].T @ batch) ** 2
+        squares[region] += with_later.sum(axis=0)
+        squares[region + 1 :] += with_later
     return squares.T
 
 

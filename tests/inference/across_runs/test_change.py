@@ -242,7 +242,7 @@ def test_a_stub_of_a_run_and_blank_frames_are_left_out_aloud():
 def test_a_run_listed_under_two_subjects_is_named():
     data = cohort(12)
     data["06"]["recall"] = data["01"]["recall"]
-    with pytest.warns(DataWarning, match="Subjects 06 have a run that another"):
+    with pytest.warns(DataWarning, match="listed for subjects 01 and 06"):
         change_test(data)
 
 
