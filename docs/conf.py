@@ -23,7 +23,7 @@ exclude_patterns = ["_build"]
 templates_path = ["_templates"]
 
 myst_enable_extensions = ["colon_fence", "dollarmath"]
-myst_heading_anchors = 3
+myst_heading_anchors = 4
 
 autodoc_typehints = "none"  # The docstrings give the types in words.
 numpydoc_show_class_members = False

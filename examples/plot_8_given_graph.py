@@ -62,7 +62,7 @@ plt.show()
 # --------------------------------------
 # The direct test rejects too often when the run is short or regions have many neighbours, as is
 # usual in fMRI, and then warns. The studentized test asks the same question and is made for that
-# case; see :doc:`/choosing_a_test`.
+# case; see :doc:`/reference/within_run`.
 pd.concat(
     brainggm.graph_test(data, hypothesis, method="studentized", rng=0).to_frame().assign(data=name)
     for name, data in {"as assumed": as_assumed, "with more edges": with_more}.items()

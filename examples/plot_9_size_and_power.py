@@ -6,8 +6,8 @@ Before trusting a test at your own run length and graph density, try it on data 
 know. Here we do so for the direct and the studentized graph test, on a short run with a dense
 graph.
 
-All data are **simulated**. With few draws this is a sketch; :doc:`/choosing_a_test` has the full
-study.
+All data are **simulated**. With few draws this is a sketch; :doc:`/reference/within_run` has the
+full study.
 """
 
 # %%

@@ -49,7 +49,7 @@ def demo(out_dir: str, *, rng: int = 0, **options: Any) -> Exit:
         score = (
             f"Of the {len(planted)} regions that those edges join, the test found "
             f"{len(found & planted)}; of the other {len(test.regions) - len(planted)}, "
-            f"{len(found - planted)}."
+            f"{len(found - planted)}. A new edge moves its neighbours' correlations too."
         )
         print(f"\n{bullets('The truth behind this demo', [made.description, score])}")
     return _exit_code(result)

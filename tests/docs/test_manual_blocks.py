@@ -1,6 +1,10 @@
-"""The Python blocks of each page run in order, with no imports but their own."""
+"""Each page's Python blocks run in order, with their own imports; so do the guide's commands.
+
+An ``output`` block must be part of what the block before it printed.
+"""
 
 import re
+import shlex
 import shutil
 import sys
 import types
@@ -12,17 +16,27 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.io
-from cohort_helpers import chain, run
+from cohort_helpers import chain, make_source, read_tsv, run, write_manifest
 from distributed import LocalCluster
 from image_helpers import LABELS, atlas_image, fmriprep_confounds, run_image, save, write_confounds
 
+from brainggm.cli import main
+
 ROOT = Path(__file__).parents[2]
-BLOCK = re.compile(r"^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)
-PAGES = [
-    page.relative_to(ROOT).as_posix()
+BLOCK = re.compile(r"^```(python|bash|output)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+
+
+def blocks_of(page):
+    """The others' commands install, benchmark or submit jobs."""
+    blocks = BLOCK.findall(page.read_text("utf-8"))
+    return [block for block in blocks if block[0] != "bash" or page.parent.name == "guide"]
+
+
+PAGES = {
+    page.relative_to(ROOT).as_posix(): blocks
     for page in sorted([ROOT / "README.md", *ROOT.glob("docs/**/*.md")])
-    if BLOCK.search(page.read_text("utf-8"))
-]
+    if (blocks := blocks_of(page))
+}
 N_FRAMES = 320
 
 
@@ -37,6 +51,15 @@ def write_images(folder):
     bold = f"{stem}_space-MNI152NLin2009cAsym_desc-preproc_bold.nii.gz"
     shutil.copy(folder / "sub-01" / "movie.nii.gz", folder / bold)
     write_confounds(fmriprep_confounds(N_FRAMES), folder / f"{stem}_desc-confounds_timeseries.tsv")
+    func = folder / "derivatives" / "fmriprep" / "sub-01" / "func"
+    func.mkdir(parents=True)
+    for task, phase in ("movie", "movie"), ("recall", "recall"), ("localizer", "movie"):
+        shutil.copy(folder / "sub-01" / f"{phase}.nii.gz", func / bold.replace("movie", task))
+        confounds = func / f"sub-01_task-{task}_desc-confounds_timeseries.tsv"
+        write_confounds(fmriprep_confounds(N_FRAMES), confounds)
+    (folder / "dataset_description.json").write_text('{"Name": "Simulated"}')
+    events = {"onset": range(10, 610, 60), "duration": 40, "trial_type": ["faces", "houses"] * 5}
+    pd.DataFrame(events).to_csv(folder / "task-localizer_events.tsv", sep="\t", index=False)
 
 
 def write_tables(folder):
@@ -50,7 +73,13 @@ def write_tables(folder):
             group = "patient" if number % 2 else "control"
             rows.append((f"0{number}", name.rstrip("12"), path, 2.0, group, 20 + number**2 % 17))
     manifest = pd.DataFrame(rows, columns=["subject", "phase", "path", "t_r", "group", "age"])
+    manifest["score"] = manifest["subject"].astype(int) * 3 % 11
     manifest.to_csv(folder / "manifest.csv", index=False)
+    cells = ["drug_task", "drug_rest", "sham_task", "sham_rest"]
+    for name, phases in ("visits", ["v1", "v2", "v3", "v4"]), ("drug", cells):
+        listed = write_manifest(folder / name, make_source(6, phases=phases))
+        runs = read_tsv(listed).assign(t_r=2.0)
+        runs.assign(path=f"{name}/" + runs["path"]).to_csv(folder / f"{name}.csv", index=False)
     named = table.add_prefix("parcel")
     named.to_csv(
         folder / "sub-01_task-movie_seg-Gordon_stat-mean_timeseries.tsv", sep="\t", index=False
@@ -70,7 +99,7 @@ def simulated_study(tmp_path_factory):
 
 @pytest.mark.filterwarnings("ignore::brainggm.exceptions.BrainGGMWarning")
 @pytest.mark.parametrize("page", PAGES)
-def test_the_blocks_run(page, simulated_study, real_data, tmp_path, monkeypatch):
+def test_the_blocks_run(page, simulated_study, real_data, tmp_path, monkeypatch, capsys):
     class LocalSlurm(LocalCluster):
         def __init__(self, **_):
             super().__init__(
@@ -85,7 +114,20 @@ def test_the_blocks_run(page, simulated_study, real_data, tmp_path, monkeypatch)
     )
     monkeypatch.chdir(shutil.copytree(simulated_study, tmp_path / "study"))
     names = {}
-    for number, block in enumerate(BLOCK.findall((ROOT / page).read_text("utf-8")), 1):
-        exec(compile(block, f"{page}, block {number}", "exec"), names)
+    for number, (language, block) in enumerate(PAGES[page], 1):
+        printed = capsys.readouterr().out
+        if language == "python":
+            exec(compile(block, f"{page}, block {number}", "exec"), names)
+        elif language == "bash":
+            run_commands(block)
+        else:
+            assert " ".join(block.split()) in " ".join(printed.split())
     plt.close("all")
-    assert set(names) > {"__builtins__"}
+
+
+def run_commands(block):
+    for line in block.replace("\\\n", " ").splitlines():
+        program, *arguments = shlex.split(line)
+        # Reports take most of the time, and each design's has tests of its own.
+        quick = ["--no-report", "-j", "1"] if arguments[0] == "cohort" else []
+        assert program == "brainggm" and main([*arguments, *quick]) == 0, line
