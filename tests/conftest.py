@@ -8,6 +8,10 @@ os.environ.setdefault("MPLBACKEND", "Agg")
 # The tests run on every core already, and their matrices are small.
 for library in ("OMP", "OPENBLAS", "MKL"):
     os.environ.setdefault(f"{library}_NUM_THREADS", "1")
+# So "all cores" is one. A test of workers asks for them by number.
+os.environ.setdefault("LOKY_MAX_CPU_COUNT", "1")
+# The tests start dozens of processes, each of which would compile the package anew.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 
 @pytest.fixture(scope="session")

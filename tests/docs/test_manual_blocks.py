@@ -129,5 +129,5 @@ def run_commands(block):
     for line in block.replace("\\\n", " ").splitlines():
         program, *arguments = shlex.split(line)
         # Reports take most of the time, and each design's has tests of its own.
-        quick = ["--no-report", "-j", "1"] if arguments[0] == "cohort" else []
+        quick = ["--no-report"] if arguments[0] == "cohort" else []
         assert program == "brainggm" and main([*arguments, *quick]) == 0, line
