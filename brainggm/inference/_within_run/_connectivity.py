@@ -291,8 +291,7 @@ def connectivity(
 
     where :math:`m = \sum_l \rho_i(l) \rho_j(l)` is Bartlett's factor [2]_ and :math:`c \le 1`
     depends on the spectrum. Independent frames have m = c = 1. :doc:`/reference/within_run`
-    has the exact
-    form and the measured coverage.
+    has the exact form and the measured coverage.
 
     References
     ----------

@@ -239,6 +239,18 @@ def test_a_stub_of_a_run_and_blank_frames_are_left_out_aloud():
     ] * 2
 
 
+def test_threads_give_up_partial_correlations_for_the_first_subject_who_lacks_them():
+    runs = np.random.default_rng(0).standard_normal((60, 2, 60, 20))
+    data = {f"{s:02}": {"movie": a, "recall": b} for s, (a, b) in enumerate(runs)}
+    for subject in "07", "08", "41":
+        data[subject]["recall"][:, 0] = data[subject]["recall"][:, 1:3].sum(axis=1)
+    options = {"kind": "correlation", "n_resamples": 2500, "rng": 0}
+    alone, shared = (change_test(data, n_jobs=n, **options) for n in (1, 4))
+    assert shared.partial_correlations is None and "recall of 07" in shared.notes[0]
+    pd.testing.assert_frame_equal(alone.by_region, shared.by_region, check_exact=True)
+    pd.testing.assert_frame_equal(alone.edges, shared.edges, check_exact=True)
+
+
 def test_a_run_listed_under_two_subjects_is_named():
     data = cohort(12)
     data["06"]["recall"] = data["01"]["recall"]
