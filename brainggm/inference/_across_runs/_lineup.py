@@ -74,9 +74,13 @@ class Lineup:
     angles: NDArray[np.float32]
     measures: dict[str, Measure]
     present: NDArray[np.bool_]
-    obstacle: str = ""
     stretched: bool = False
     _obstacles: dict[int, str] = field(default_factory=dict)
+
+    @property
+    def obstacle(self) -> str:
+        """Why the first unit that lacks partial correlations does, or nothing."""
+        return self._obstacles[min(self._obstacles)] if self._obstacles else ""
 
     @classmethod
     def empty(cls, n_units: int, n_pairs: int, of_changes: bool) -> Self:
@@ -104,26 +108,25 @@ class Lineup:
         if row < min(self._obstacles.copy(), default=np.inf):
             try:
                 found["partial"] = [sample.partial_correlations(kind, n_free) for sample in samples]
-            except NoPartials as reason:
-                self._obstacles[row] = str(reason)
+            except NoPartials as error:
+                self._obstacles[row] = reason = str(error)
+                if kind == "partial":
+                    raise InputError(
+                        f"{reason[0].upper()}{reason[1:]}. Pass {option('kind', 'correlation')}, "
+                        "which needs no inverse, or choose fewer regions."
+                    ) from None
         for name, rows in found.items():
             values, baselines = self.measures[name]
             values[row, has] = weights @ rows
             if baselines is not None:
                 baselines[row, has] = -weights.clip(max=0) @ rows
 
-    def finish(self, kind: str, lengths: NDArray[np.float64]) -> Self:
-        """Give up the partial correlations, for the first unit's reason, if any unit lacks them."""
-        if not self._obstacles:
+    def finish(self, lengths: NDArray[np.float64]) -> Self:
+        """Give up the partial correlations if any unit lacks them."""
+        if self.obstacle:
+            del self.measures["partial"]
+        else:
             self.stretched = bool(np.isfinite(lengths).any())
-            return self
-        self.obstacle = reason = self._obstacles[min(self._obstacles)]
-        if kind == "partial":
-            raise InputError(
-                f"{reason[0].upper()}{reason[1:]}. Pass {option('kind', 'correlation')}, which "
-                "needs no inverse, or choose fewer regions."
-            )
-        del self.measures["partial"]
         return self
 
 
@@ -166,7 +169,7 @@ def line_up(summaries: Summaries, survey: Survey, kind: str, n_threads: int = 1)
         raise InputError(
             "No two subjects share a pair of regions. Check that they come from one atlas."
         )
-    return lineup.finish(kind, lengths)
+    return lineup.finish(lengths)
 
 
 def _line_up_recordings(summaries: Summaries, survey: Survey, kind: str) -> Lineup:
@@ -186,7 +189,7 @@ def _line_up_recordings(summaries: Summaries, survey: Survey, kind: str) -> Line
     lengths = stretch_lengths(n_free, np.full(len(samples), len(regions)), one)
     for row, sample in enumerate(samples):
         lineup.measure_unit(row, slice(None), [sample], one, kind, lengths[row])
-    return lineup.finish(kind, lengths)
+    return lineup.finish(lengths)
 
 
 def run_weights(phases: list[PhaseSummary], weights: PhaseWeights) -> NDArray[np.float64]:

@@ -214,9 +214,11 @@ def _maxima(
     """
     # No cosine exceeds a pair's summed sizes times a contrast's largest weight. In a small cohort
     # that rules out most pairs, once those with the highest bound have been tried.
-    bounds = np.concatenate([np.abs(unit[:, t]).sum(axis=0) for t in column_tiles(*unit.shape)])
-    if len(unit) > _MOST_UNITS_FOR_BOUNDS:  # Reading the pairs in their order is then quicker.
-        bounds[:] = np.inf
+    # In a large one it rules out few, and reading the pairs in their order is quicker.
+    if len(unit) > _MOST_UNITS_FOR_BOUNDS:
+        bounds = np.full(unit.shape[1], np.inf)
+    else:
+        bounds = np.abs(unit).sum(axis=0)
     order = np.argsort(-bounds, kind="stable")
     tiles = np.split(order, range(_TILE_PAIRS, len(bounds), _TILE_PAIRS))
 
