@@ -14,13 +14,9 @@ from isal import igzip
 import brainggm
 from benchmarks import baselines
 from benchmarks.measuring import as_long, faster, in_fresh_process, row, seconds
-from brainggm.inference import PhaseWeights
-from brainggm.inference._across_runs._design import Design
-from brainggm.inference._across_runs._lineup import line_up
+from brainggm.inference import Comparison, PhaseWeights, Variables
 from brainggm.inference._across_runs._rivals import Question, Rivals
 from brainggm.inference._across_runs._shared_change import gram_matrix
-from brainggm.inference._across_runs._survey import take_survey
-from brainggm.inference._across_runs._variables import Model
 
 
 def extraction() -> Iterator[str]:
@@ -76,9 +72,9 @@ def _checks_seconds(out: Path) -> float:
     """Time the checks alone, on a stored cohort."""
     stored = brainggm.load_cohort(out).subjects
     summaries = {subject: stored.summaries(subject)[0] for subject in stored}
-    survey = take_survey(summaries, PhaseWeights.between("movie", "recall"))
-    lineup = line_up(summaries, survey, "correlation")
-    model = Model(Design.of_mean(len(summaries)), np.arange(len(summaries)))
+    comparison = Comparison(summaries, PhaseWeights.between("movie", "recall"))
+    survey, lineup = comparison.survey, comparison.lineup
+    (model,) = comparison.models(Variables(), 0.05)
     gram, rng = gram_matrix(lineup.vectors), np.random.default_rng(0)
     question = Question(model, gram, lineup.vectors.shape[1], 0.05, 9999, rng)
     return seconds(lambda: Rivals(summaries, survey, lineup).check(question))
