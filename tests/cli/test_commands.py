@@ -50,8 +50,9 @@ def test_help_loads_no_scientific_library():
 
 def test_every_setting_has_a_flag():
     flags = {action.dest for action in build_parser()[1]["cohort"]._actions}
-    renamed = {"targets": "target", "contrasts": "contrast", "seed": "rng"}
-    assert {renamed.get(field.name, field.name) for field in fields(CohortSettings)} <= flags
+    renamed = {"targets", "contrasts", "seed"}
+    assert {field.name for field in fields(CohortSettings)} - flags == renamed
+    assert {"target", "contrast", "rng"} <= flags
 
 
 def test_the_manual_has_every_flag_and_column():

@@ -123,6 +123,7 @@ def test_the_blocks_run(page, simulated_study, real_data, tmp_path, monkeypatch,
         else:
             assert " ".join(block.split()) in " ".join(printed.split())
     plt.close("all")
+    assert set(names) > {"__builtins__"}
 
 
 def run_commands(block):
