@@ -33,7 +33,7 @@ from brainggm import diagnostics, exceptions, inference, plotting, simulation
 from brainggm.report import write_report
 
 STORED = Path(__file__).parent / "stored"
-RELEASES = ["0.1.0", "0.2.0"]
+RELEASES = ["0.1.0", "0.2.0", "0.3.0"]
 PACKAGES = "cohort datasets diagnostics exceptions extraction inference io plotting report series"
 # Worked out on demand, in words that are free to change.
 WORDS = ("conclusion", "verdict")
@@ -208,6 +208,10 @@ def make_processes():
     return {type(m).__name__: simulation.GaussianProcess(precision, 40, memory=m) for m in memories}
 
 
+def people(table):
+    return table.rename_axis("participant_id").reset_index()
+
+
 def make_objects():
     """Make one of every kind that the release on the path has."""
     data, target = chain(300, 1, 8), chain(300, 2, 8, new_edge=0.5)
@@ -255,6 +259,15 @@ def make_objects():
             "person": brainggm.change_test({"01": person}, **few),
             "connectivity": brainggm.connectivity(data),
             "memory": brainggm.memory_test(chain(900, 3, 8), t_r=2.0),
+        }
+    if hasattr(brainggm, "association_test"):
+        movies = {subject: phases["movie"] for subject, phases in cohort.items()}
+        arms = dict(zip(SUBJECTS, "abcabc", strict=True))
+        objects |= {
+            "slope": brainggm.change_test(cohort, predictor=ages["age"], **few),
+            "adjusted": brainggm.change_test(cohort, covariates=ages, **few),
+            "three_groups": brainggm.association_test(movies, groups=arms, **few),
+            "scored": run(cohort, predictor="age", participants_file=people(ages), **options),
         }
     return objects
 
