@@ -7,6 +7,7 @@ ALPHA = 0.05
 SHRINKAGE = 0.0
 KIND = "auto"
 KINDS = ("auto", "partial", "correlation")
+MIN_STRENGTH = 0.05
 HURST_METHOD = "dfa"
 HURST_METHODS = ("dfa", "gph", "whittle")
 

@@ -55,7 +55,7 @@ def add_design(parser: argparse.ArgumentParser) -> None:
         help="weights on phases that sum to zero; may be repeated. Selects no graph, unless "
         "--reference is given too",
     )
-    add("--phase", action="append", help="one phase alone, for --groups or --predictor")
+    add("--phase", action="append", help="one phase alone: its graph, groups or a predictor")
     group = parser.add_argument_group("the test across subjects")
     add = group.add_argument
     add("--groups", metavar="COLUMN", help="does the change, or the phase, differ between groups?")
@@ -73,6 +73,22 @@ def add_design(parser: argparse.ArgumentParser) -> None:
         metavar="COLUMN=VALUE",
         help="where the adjusted change is evaluated, as age=30, site=A or iq=mean",
         **SEVERAL,
+    )
+    add("--categorical", metavar="COLUMN", help="covariates whose numbers are codes", **SEVERAL)
+    add("--families", metavar="COLUMN", help="keep relatives together in every test")
+    add("--drop-missing", action="store_true", help="leave out, and name, who lacks a column")
+    add(
+        "--between",
+        nargs=2,
+        action="append",
+        metavar=("A", "B"),
+        help="test the connections between two networks, regions or patterns; may be repeated",
+    )
+    add(
+        "--min-strength",
+        type=float,
+        metavar="R",
+        help=f"least partial correlation of the graph's edges (default: {_defaults.MIN_STRENGTH})",
     )
     add("--participants-file", metavar="FILE", help="table with those columns, if not the manifest")
     add(

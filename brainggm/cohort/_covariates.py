@@ -20,15 +20,10 @@ from brainggm.exceptions import InputError
 def read_variables(source: Any, plan: Plan) -> pd.DataFrame:
     """Read the columns that the settings name, by subject, and refuse what no test could use."""
     settings = plan.settings
-    if not settings._topics and settings.phase is not None:
-        raise InputError(
-            f"One phase alone needs something to compare subjects by: {option('groups')} for a "
-            f"column of labels, or {option('predictor')} for one of numbers. For its long memory "
-            "alone, use brainggm diagnose."
-        )
     names = [*filter(None, [settings.groups, settings.predictor]), *settings.covariates]
     table = pd.DataFrame(index=list(plan.found))
-    if columns := [name for name in names if name != MOTION_CHANGE]:
+    wanted = dict.fromkeys(filter(None, [*names, settings.families]))
+    if columns := [name for name in wanted if name != MOTION_CHANGE]:
         table = subject_variables(
             source, settings, columns, settings.participants_file, list(plan.found)
         )
@@ -61,6 +56,7 @@ def as_variables(
         predictor=table[settings.predictor] if settings.predictor else None,
         covariates=table[list(settings.covariates)] if settings.covariates else None,
         origins=settings.origins or None,
+        families=table[settings.families] if settings.families else None,
     )
 
 

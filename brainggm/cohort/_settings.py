@@ -7,7 +7,7 @@ import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields, replace
 from itertools import combinations
-from numbers import Integral
+from numbers import Integral, Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 GROUP_LEVEL_SETTINGS = (
     *("targets", "contrasts", "phase", "group", "change", "kind", "participants_file"),
     *("groups", "reference_group", "predictor", "covariates", "origins"),
+    *("min_strength", "between", "families", "categorical", "drop_missing"),
 )
 # Only the tests of a target within one subject depend on these.
 GRAPH_SETTINGS = ("alpha", "block_length", "shrinkage")
@@ -45,7 +46,7 @@ MOTION_CHANGE = "motion_change"
 REGION_SETTINGS = ("regions", "networks", "exclude_regions", "exclude_networks")
 
 _KEYWORDS = {"seed": "rng", "targets": "target", "contrasts": "contrast"}
-_SWITCHES = ("published", "control", "difference", "studentized", "group", "change")
+_SWITCHES = ("published", "control", "difference", "studentized", "group", "change", "drop_missing")
 # Resolves half of Holm's strictest threshold for 500 tests at 0.05.
 _FEWEST_RESAMPLES = 19_999
 
@@ -68,7 +69,7 @@ class CohortSettings(Preparation, InputSelection, Restorable):
         Weights on phases that sum to zero, as in :func:`brainggm.change_test`. Several share
         ``alpha``, as several targets do.
     phase : str, optional
-        One phase alone, to be compared between ``groups`` or with a ``predictor``.
+        One phase alone: its graph, and with ``groups`` or a ``predictor`` a test of those.
     seed : int, default=0
         With a subject's id, it fixes that subject's random numbers.
     alpha : float, default=0.05
@@ -92,6 +93,11 @@ class CohortSettings(Preparation, InputSelection, Restorable):
         Whether to run :func:`brainggm.change_test` on each target or contrast.
     kind : {"auto", "partial", "correlation"}, default="auto"
         The measure in its tables of pairs; "auto" is partial where the frames suffice.
+    min_strength : float, default=0.05
+        The partial correlation that an edge of the cohort's graph must be shown to exceed.
+    between : list of pairs of str, optional
+        Connections chosen beforehand, such as ``[("Default", "DorsAttn")]``. Each side is a
+        network, a region or a pattern of names.
     groups : str, optional
         A column of labels, to test whether the change, or the one phase, differs between them.
     reference_group : optional
@@ -103,6 +109,13 @@ class CohortSettings(Preparation, InputSelection, Restorable):
         no column.
     origins : mapping, optional
         Where a covariate is taken for the adjusted change: a number, a category or "mean".
+    families : str, optional
+        A column that is the same for relatives, who are then kept together in every test.
+    categorical : str or list of str, optional
+        Covariates whose numbers are codes of categories, such as sites 1, 2 and 3.
+    drop_missing : bool, default=False
+        Leave subjects who lack one of those columns out of the test that needs it, and name them.
+        By default a missing value is refused.
     participants_file : path-like or DataFrame, optional
         Where those columns are, if neither in the manifest nor in the study's participants.tsv.
         A result holds its name here.
@@ -168,11 +181,16 @@ class CohortSettings(Preparation, InputSelection, Restorable):
 
     change: bool = True
     kind: str = _defaults.KIND
+    min_strength: float = _defaults.MIN_STRENGTH
+    between: tuple[tuple[str, str], ...] = ()
     groups: str | None = None
     reference_group: Any = None
     predictor: str | None = None
     covariates: tuple[str, ...] = ()
     origins: Mapping[str, Any] | None = None
+    families: str | None = None
+    categorical: tuple[str, ...] = ()
+    drop_missing: bool = False
     participants_file: Any = None
 
     regions: tuple[str, ...] = ()
@@ -239,12 +257,18 @@ class CohortSettings(Preparation, InputSelection, Restorable):
             if not isinstance(getattr(self, name), bool):
                 raise InputError(f"{name} must be True or False; got {getattr(self, name)!r}.")
         check_choice("kind", self.kind, _defaults.KINDS)
+        strength: Any = self.min_strength
+        if isinstance(strength, bool) or not isinstance(strength, Real) or not 0 <= strength < 1:
+            raise InputError(
+                f"{option('min_strength')} is a partial correlation, so it must be at least 0 and "
+                f"below 1; got {strength!r}."
+            )
         self._check_variables()
         Preparation._check(self)
         InputSelection._check(self)
 
     def _check_variables(self) -> None:
-        for name in ("groups", "predictor"):
+        for name in ("groups", "predictor", "families"):
             column = getattr(self, name)
             if column is not None and not (isinstance(column, str) and column):
                 raise InputError(
@@ -260,6 +284,28 @@ class CohortSettings(Preparation, InputSelection, Restorable):
             raise InputError(
                 "Groups and covariates belong to the change test, as do a predictor, a contrast "
                 f"and one phase alone, and {option('change', False)} turns it off."
+            )
+        if self.between and not self.change:
+            raise InputError(
+                f"{option('between')} belongs to the change test, and {option('change', False)} "
+                "turns that off."
+            )
+        if self.phase is not None and not self._topics and (self.covariates or self.between):
+            raise InputError(
+                f"With one phase alone, {option('covariates' if self.covariates else 'between')} "
+                f"needs something to compare subjects by: {option('groups')} for a column of "
+                f"labels, or {option('predictor')} for one of numbers."
+            )
+        if self.predictor in self.categorical:
+            raise InputError(
+                f"{option('predictor')} takes numbers, and {option('categorical')} names "
+                f"{self.predictor}. To compare its categories, use {option('groups')}."
+            )
+        if unused := [name for name in self.categorical if name not in (*names, self.families)]:
+            raise InputError(
+                f"{option('categorical')} names {listing(unused)}, and the covariates are "
+                f"{listing(self.covariates) or 'none'}. To adjust for a column, name it among "
+                f"{option('covariates')} too."
             )
         if self.phase is not None and MOTION_CHANGE in names:
             raise InputError(
@@ -295,7 +341,8 @@ def make_settings(
         )
     if isinstance(plain.get("origins"), Mapping):
         plain["origins"] = _plain(plain["origins"])
-    for name in ("covariates", *REGION_SETTINGS):
+    plain["between"] = _as_pairs(plain.get("between"))
+    for name in ("covariates", "categorical", *REGION_SETTINGS):
         given = plain.get(name)
         plain[name] = () if given is None else as_names(given)
         # An empty list is more likely a search that found nothing than a wish for everything.
@@ -350,6 +397,21 @@ def as_names(names: Any) -> tuple[str, ...]:
     """Take one name or several."""
     several = isinstance(names, Iterable) and not isinstance(names, str)
     return tuple(map(str, names if several else [names]))
+
+
+def _as_pairs(between: Any) -> tuple[tuple[str, str], ...]:
+    """Take the sides of each hypothesis as text, so that a region may be given by its label."""
+    pairs = []
+    for pair in between if isinstance(between, list | tuple) else [between]:
+        is_pair = isinstance(pair, list | tuple) and len(pair) == 2
+        if is_pair and all(isinstance(side, str | Integral) and str(side) for side in pair):
+            pairs.append((str(pair[0]), str(pair[1])))
+        elif between is not None:
+            raise InputError(
+                f"{option('between')} takes pairs of names, as "
+                f'[("Default", "DorsAttn")] is one; got {between!r}.'
+            )
+    return tuple(dict.fromkeys(pairs))
 
 
 def resamples_for(n_tests: int, alpha: float) -> int:

@@ -80,7 +80,7 @@ def foreign_folder(folder):
         (brief, "--contrast rest-recall", 1, "15 frames in its longest run"),
         (brief, "--phase rest --predictor age", 1, "15 frames in its longest run"),
         (None, "--phase rest --groups group", 0, "2 against 4 subjects are too few"),
-        (None, "--phase rest", 2, "needs something to compare subjects by"),
+        (None, "--phase rest --covariates age", 2, "needs something to compare subjects by"),
         (None, "--predictor group", 2, "group"),
         (None, "--contrast movie-sleep", 2, "has no phase sleep"),
         (foreign_folder, "", 2, "not an output folder of brainggm"),

@@ -42,8 +42,12 @@ def _published(rows: pd.DataFrame, settings: CohortSettings) -> str:
 
 def _across_subjects(prospect: Prospect, settings: CohortSettings) -> str:
     test = "association test" if settings.phase else "change test"
+    if not settings._topics:
+        test = "graph of the cohort"
     if not prospect.n_subjects:
         return f"There will be no {test}. {prospect.obstacle}"
+    if not settings._topics:
+        return f"This gives the cohort's graph, from {count(prospect.n_subjects, 'subject')}."
     sentences = [f"The {test} has {count(prospect.n_subjects, 'subject')}."]
     if prospect.obstacle:
         sentences.append(f"It cannot take the subjects' variables. {prospect.obstacle}")

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from brainggm._utils._messages import listing, option
+from brainggm._utils._messages import listing, option, warn
 from brainggm._utils._tables import MISSING_IN_BIDS, match_subjects
 from brainggm.exceptions import InputError
 from brainggm.inference._across_runs._design import NEGLIGIBLE, Design
@@ -60,9 +60,35 @@ class Variables:
     predictor: BySubject = None
     covariates: Covariates = None
     origins: Mapping[str, Any] | None = None
+    families: BySubject = None
 
     def __bool__(self) -> bool:
-        return any(value is not None for value in vars(self).values())
+        """Whether anything is asked. Families say only how subjects are resampled."""
+        return any(value is not None for name, value in vars(self).items() if name != "families")
+
+    def family_codes(self, subjects: Sequence[Any]) -> NDArray[np.intp] | None:
+        """Return each subject's family, numbered from 0 as they appear; None without families.
+
+        A subject whose family is blank is a family of one, and a warning says so.
+        """
+        if self.families is None:
+            return None
+        column = _as_series(self.families, "families").to_frame("family")
+        families = _rows_of(subjects, column, "families")["family"]
+        blank = _is_missing(families)
+        if blank.all():
+            raise InputError(
+                f"{option('families')} is blank for every subject. Fill it in, or leave it out."
+            )
+        if blank.any():
+            warn(
+                "blank_families",
+                f"No family is given for subjects {listing(families.index[blank])}, so each is "
+                "taken to have no relative in the study.",
+            )
+        codes: dict[Any, int] = {}
+        keys = [("alone", n) if blank.iloc[n] else family for n, family in enumerate(families)]
+        return np.array([codes.setdefault(key, len(codes)) for key in keys], np.intp)
 
     def models(self, subjects: Sequence[Any]) -> list[Model]:
         """Return the model; or with several groups, one for each against the reference group."""
@@ -143,12 +169,15 @@ def _check_separable(design: Design, name: str, earlier: tuple[str, ...], tested
         )
 
 
-def _column(subjects: Sequence[Any], given: Any, what: str, name: str) -> pd.Series:
+def _as_series(given: Any, what: str) -> pd.Series:
     if not isinstance(given, Mapping | pd.Series):
-        example = 'labels, as {"01": "control"}' if what == "groups" else 'numbers, as {"01": 7.5}'
+        example = 'numbers, as {"01": 7.5}' if what == "predictor" else 'labels, as {"01": "A"}'
         raise InputError(f"{what} must map subjects to {example} does; got {type(given).__name__}.")
-    column = pd.Series(given if isinstance(given, pd.Series) else dict(given), dtype=object)
-    return _rows_of(subjects, column.to_frame(name), what)[name]
+    return pd.Series(given if isinstance(given, pd.Series) else dict(given), dtype=object)
+
+
+def _column(subjects: Sequence[Any], given: Any, what: str, name: str) -> pd.Series:
+    return _complete(_rows_of(subjects, _as_series(given, what).to_frame(name), what))[name]
 
 
 def _labels(values: NDArray[Any], reference: Any) -> list[Any]:
@@ -207,11 +236,11 @@ def _covariate_table(subjects: Sequence[Any], covariates: Any) -> pd.DataFrame:
     table = pd.DataFrame(covariates)
     for column in table.columns.intersection(_ID_COLUMNS):
         table = table.set_index(column)
-    return _rows_of(subjects, table, "covariates")
+    return _complete(_rows_of(subjects, table, "covariates"))
 
 
 def _rows_of(subjects: Sequence[Any], table: pd.DataFrame, what: str) -> pd.DataFrame:
-    """Return the subjects' rows, with no value missing."""
+    """Return the subjects' rows."""
     labels, names = match_subjects(subjects, table.index), np.array(list(map(str, subjects)))
     if absent := [subject for subject in subjects if subject not in labels]:
         raise InputError(
@@ -222,13 +251,19 @@ def _rows_of(subjects: Sequence[Any], table: pd.DataFrame, what: str) -> pd.Data
     wanted = [str(labels[subject]).removeprefix("sub-") for subject in subjects]
     if len(repeated := keys[keys.duplicated() & keys.isin(wanted)].unique()):
         raise InputError(f"{option(what)} lists {listing(repeated)} more than once. Keep one row.")
-    rows = table.set_axis(keys).loc[wanted].astype(object).set_axis(names)
+    return table.set_axis(keys).loc[wanted].astype(object).set_axis(names)
+
+
+def _is_missing(values: pd.Series) -> pd.Series:
+    return values.isna() | values.astype(str).str.strip().str.lower().isin(_MISSING)
+
+
+def _complete(rows: pd.DataFrame) -> pd.DataFrame:
     for column, values in rows.items():
-        missing = values.isna() | values.astype(str).str.strip().str.lower().isin(_MISSING)
-        if missing.any():
+        if (missing := _is_missing(values)).any():
             raise InputError(
-                f"{column} is missing for subjects {listing(names[missing])}. Fill it in, or leave "
-                "those subjects out."
+                f"{column} is missing for subjects {listing(rows.index[missing])}. Fill it in, or "
+                "leave those subjects out."
             )
     return rows
 
