@@ -1,17 +1,21 @@
 """The cohort table: a subject's rows, and Holm's correction across them."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from brainggm._utils import _tables
 from brainggm._utils._messages import Record, option
-from brainggm.cohort._results import ComparisonResult, SubjectResult
 from brainggm.cohort._settings import CohortSettings
 from brainggm.cohort._tests import SUBJECT_TESTS, TESTS, Test, results_in
 from brainggm.diagnostics import MEMORY_COLUMNS
+
+if TYPE_CHECKING:
+    from brainggm.cohort._results import ComparisonResult, SubjectResult
 
 
 def _described(tests: Iterable[Test]) -> dict[str, str]:
