@@ -58,6 +58,8 @@ class HurstResult(Displayable):
     filtered : bool
         Whether a filter removed scales that the estimates rest on. A high-pass filter makes them
         too low, and a low-pass filter too high; :func:`brainggm.memory_test` allows for both.
+    atlas : str, image, Bunch or None
+        The atlas of the series, if that is known. Figures and maps take it from here.
     """
 
     estimate: NDArray[np.float64]
@@ -67,6 +69,7 @@ class HurstResult(Displayable):
     method: str
     confidence: float = 0.95
     filtered: bool = False
+    atlas: Any = None
 
     @property
     def above_one(self) -> NDArray[np.bool_]:
@@ -205,6 +208,7 @@ def _estimate(
         method=method,
         confidence=float(confidence),
         filtered=bool(filtering),
+        atlas=series.atlas,
     )
     warnings = [filtering] if filtering else []
     if kept_share < _LEAST_KEPT_SHARE:

@@ -31,6 +31,7 @@ from ._places import (
     describe_regions as describe_regions,
     full_names as full_names,
     is_cohort as is_cohort,
+    kept_atlas as kept_atlas,
     level_of as level_of,
     look_up as look_up,
     parcellation_of as parcellation_of,

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from pathlib import Path
 from typing import Any, NamedTuple, cast
@@ -106,8 +106,9 @@ def extract_timeseries(
     Returns
     -------
     RegionSeries
-        One column per label of the atlas, in rising order. Censored frames, blank frames and
-        stretches of identical frames are dropped with a warning, and have no effect on the rest.
+        One column per label of the atlas, in rising order, and the ``atlas`` itself. Censored
+        frames, blank frames and stretches of identical frames are dropped with a warning, and have
+        no effect on the rest.
         An image that XCP-D, HALFpipe or C-PAC has denoised gets the frame numbers, filter,
         regressors and motion that the files beside it record, as its tables do.
 
@@ -125,9 +126,8 @@ def extract_timeseries(
         low_pass=low_pass,
     )
     recipe._check()
-    return extract_run(
-        img, recipe, mask=mask, t_r=t_r, confounds=confounds, sample_mask=sample_mask
-    ).series
+    run = extract_run(img, recipe, mask=mask, t_r=t_r, confounds=confounds, sample_mask=sample_mask)
+    return replace(run.series, atlas=recipe._image_atlas)
 
 
 def extract_run(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import nibabel
@@ -90,7 +91,9 @@ def look_up(atlas: Any, regions: Iterable[Any], dropped: Iterable[Any] = ()) -> 
 def atlas_table(atlas: Any) -> pd.DataFrame | None:
     """Return a row per atlas region, with every column of ``_COLUMNS``, filled or not."""
     if is_cohort(atlas):
-        atlas = atlas.atlas
+        atlas = kept_atlas(atlas)
+    if isinstance(atlas, KeptAtlas):
+        atlas = atlas.table
     if atlas is None:
         return None
     if not isinstance(atlas, pd.DataFrame):
@@ -116,7 +119,26 @@ def full_names(table: pd.DataFrame) -> list[str]:
 
 def is_cohort(source: Any) -> bool:
     """Tell a cohort run, which belongs to a later layer, by the atlas that it keeps."""
-    return hasattr(source, "atlas") and not isinstance(source, Mapping | pd.DataFrame | pd.Series)
+    return hasattr(source, "atlas_geometry")
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class KeptAtlas:
+    """What a cohort keeps of its atlas, as its parts hold it. It needs no file."""
+
+    name: str | None
+    table: pd.DataFrame
+    geometry: Geometry | None
+
+    def __repr__(self) -> str:
+        return f"<{self.name}, as a cohort keeps it>"
+
+
+def kept_atlas(cohort: Any) -> KeptAtlas | None:
+    """Return a cohort's atlas, if it has one."""
+    if cohort.atlas is None:
+        return None
+    return KeptAtlas(getattr(cohort, "atlas_name", None), cohort.atlas, cohort.atlas_geometry)
 
 
 def _completed(table: pd.DataFrame) -> pd.DataFrame:
@@ -180,8 +202,9 @@ def atlas_geometry(atlas: AtlasLike) -> dict[str, NDArray[Any]]:
 def parcellation_of(atlas: Any) -> Parcellation | SurfaceParcellation | None:
     """Return the labels of an atlas or of a cohort's; None if there is only a table of it."""
     if is_cohort(atlas):
-        geometry = getattr(atlas, "atlas_geometry", None)
-        return _unpacked(geometry) if geometry else None
+        atlas = kept_atlas(atlas)
+    if isinstance(atlas, KeptAtlas):
+        return _unpacked(atlas.geometry) if atlas.geometry else None
     if atlas is None or isinstance(atlas, pd.DataFrame):
         return None
     return load_atlas(atlas).parcellation

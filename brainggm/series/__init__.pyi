@@ -13,7 +13,7 @@ from ._headings import (
     nuisance_columns as nuisance_columns,
     region_ids as region_ids,
 )
-from ._joining import join_runs as join_runs, stack_runs as stack_runs
+from ._joining import join_runs as join_runs, shared_atlas as shared_atlas, stack_runs as stack_runs
 from ._region_series import FILTER_KINDS as FILTER_KINDS, RegionSeries as RegionSeries
 from ._scaling import (
     check_finite as check_finite,

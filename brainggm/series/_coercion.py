@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 from brainggm._utils._messages import listing, warn
 from brainggm.exceptions import DataWarning, InputError
 from brainggm.series._headings import GROUP_HEADINGS, is_index_column, nuisance_columns, region_ids
-from brainggm.series._joining import check_matchable, stack_runs
+from brainggm.series._joining import check_matchable, shared_atlas, stack_runs
 from brainggm.series._region_series import RegionSeries
 from brainggm.series._transposition import RUNS_COMPARED, sign_of_turning, transposition_doubt
 
@@ -125,7 +125,9 @@ def match_phases(phases: Mapping[str, SeriesLike]) -> tuple[list[RegionSeries], 
             f"{len(dropped)} of {len(everything)} regions are missing or unusable in "
             f"{' or '.join(phases)} and were left out: {listing(dropped)}.",
         )
-    return [p._take_regions(pd.Index(p.regions).get_indexer(shared)) for p in series], dropped
+    atlas = shared_atlas(phase.atlas for phase in series)
+    matched = [phase._take_regions(pd.Index(phase.regions).get_indexer(shared)) for phase in series]
+    return [replace(phase, atlas=atlas) for phase in matched], dropped
 
 
 def lend_ids(series: list[RegionSeries]) -> list[RegionSeries]:

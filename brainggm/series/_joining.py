@@ -1,7 +1,8 @@
 """Joining the runs of a phase."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -41,6 +42,7 @@ def stack_runs(runs: Sequence[RegionSeries], name: str) -> RegionSeries:
     motion = [np.full(len(run), np.nan) if run.motion is None else run.motion for run in runs]
     filters = {(run.filter_kind, run.filter_order) for run in runs}
     filter_kind, filter_order = filters.pop() if len(filters) == 1 else (None, None)
+    of_global_signal = {run.global_signal_regressed for run in runs}
     return RegionSeries(
         data,
         regions.to_numpy(),
@@ -56,11 +58,23 @@ def stack_runs(runs: Sequence[RegionSeries], name: str) -> RegionSeries:
         filter_order=filter_order,
         n_regressors=sum(run.n_regressors for run in runs),
         regressors_known=all(run.regressors_known for run in runs),
+        global_signal_regressed=of_global_signal.pop() if len(of_global_signal) == 1 else None,
         confound_basis=_stacked_bases(runs),
         motion=np.concatenate(motion) if any(run.motion is not None for run in runs) else None,
         n_dropped=sum(run.n_dropped for run in runs),
         source=name,
+        atlas=shared_atlas(run.atlas for run in runs),
     )
+
+
+def shared_atlas(atlases: Iterable[Any]) -> Any:
+    """Return the one atlas that is known among these; None if there is none, or several."""
+    known = {
+        atlas if isinstance(atlas, str) else id(atlas): atlas
+        for atlas in atlases
+        if atlas is not None
+    }
+    return next(iter(known.values())) if len(known) == 1 else None
 
 
 def _numbered_recordings(runs: Sequence[RegionSeries]) -> NDArray[np.int64] | None:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import os
 from dataclasses import KW_ONLY, dataclass, replace
+from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
@@ -58,6 +60,8 @@ class RegionSeries(Displayable):
         the frames carries its share.
     regressors_known : bool, default=False
         Whether that count is known to be complete, so that 0 means none and not unknown.
+    global_signal_regressed : bool, optional
+        Whether the global signal was among those regressors, if that is on record.
     confound_basis : array-like of shape (n_frames, n_columns), optional
         Orthonormal columns that span what was regressed out of each recording. Cleaning sets it,
         and :func:`brainggm.memory_test` allows for the power that went with them.
@@ -67,6 +71,9 @@ class RegionSeries(Displayable):
         How many frames were left out.
     source : str, optional
         What error messages call this series, usually its file.
+    atlas : str, path-like, image or Bunch, optional
+        The atlas whose regions these are, in any form that :func:`brainggm.extract_timeseries`
+        accepts, which also sets it. Results keep it, and figures and maps then need no other.
 
     Notes
     -----
@@ -96,10 +103,12 @@ class RegionSeries(Displayable):
     filter_order: int | None = None
     n_regressors: float = 0
     regressors_known: bool = False
+    global_signal_regressed: bool | None = None
     confound_basis: NDArray[np.float64] | None = None
     motion: NDArray[np.float64] | None = None
     n_dropped: int = 0
     source: str | None = None
+    atlas: Any = None
 
     def __post_init__(self) -> None:
         name = self.source or "The series"
@@ -145,6 +154,7 @@ class RegionSeries(Displayable):
             "recordings": recordings,
             "motion": motion,
             "confound_basis": basis,
+            "atlas": _anchored(self.atlas),
         }.items():
             object.__setattr__(self, field, value)
 
@@ -299,6 +309,13 @@ class RegionSeries(Displayable):
 
     def _preview(self) -> pd.DataFrame:
         return self.to_frame().iloc[:, :8].reset_index()
+
+
+def _anchored(atlas: Any) -> Any:
+    """Make the path of an atlas's file hold in any working directory."""
+    if isinstance(atlas, str | os.PathLike) and Path(atlas).suffix:
+        return str(Path(atlas).expanduser().absolute())
+    return atlas
 
 
 def _slices(breaks: NDArray[np.bool_]) -> list[slice]:

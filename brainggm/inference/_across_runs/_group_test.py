@@ -25,19 +25,23 @@ from brainggm.inference._within_run._sign_flips import (
     resolve_resamples,
     studentize,
 )
+from brainggm.series import shared_atlas
 
 
 def gather_effects(
     differences: Iterable[DifferenceResult] | Mapping[Any, DifferenceResult],
-) -> Effects:
-    """Read each result once, keeping only its differences."""
+) -> tuple[Effects, Any]:
+    """Read each result once, keeping only its differences and its atlas."""
     if not isinstance(differences, Iterable):
         raise InputError(
             "differences must be a list or mapping of results of difference_test, one per "
             f"subject; got {type(differences).__name__}."
         )
     named = differences.items() if isinstance(differences, Mapping) else enumerate(differences)
-    subjects = [_upper_triangle(name, result) for name, result in named]
+    subjects, atlases = [], []
+    for name, result in named:
+        subjects.append(_upper_triangle(name, result))
+        atlases.append(result.atlas)
     if len(subjects) < 2:
         raise InputError(f"A group test needs at least 2 subjects; got {len(subjects)}.")
     if len({regions.dtype.kind for regions, _ in subjects}) > 1:
@@ -70,7 +74,7 @@ def gather_effects(
         raise InputError(
             "No two subjects share a pair of regions. Check that they come from one atlas."
         )
-    return Effects(labels, rows, columns, values, present)
+    return Effects(labels, rows, columns, values, present), shared_atlas(atlases)
 
 
 def _upper_triangle(name: Any, result: Any) -> tuple[NDArray[Any], NDArray[np.float32]]:
@@ -132,6 +136,8 @@ class GroupResult(Displayable):
         Whether every pattern of signs was enumerated, as opposed to a random sample of them.
     regions : numpy.ndarray
         Ids of the regions that some subject has.
+    atlas : str, image, Bunch or None
+        The atlas of the series, if that is known. Figures and maps take it from here.
     """
 
     statistic: float
@@ -145,6 +151,7 @@ class GroupResult(Displayable):
     n_subjects: int
     exact: bool
     regions: NDArray[Any]
+    atlas: Any = None
 
     def to_frame(self) -> pd.DataFrame:
         """Summarise the test.
@@ -231,7 +238,7 @@ def group_test(
     check_probability("alpha", alpha)
     n_resamples = resolve_resamples(n_resamples, _DEFAULT_RESAMPLES, alpha)
     generator, n_threads = as_generator(rng), resolve_n_jobs(n_jobs)
-    pairs = gather_effects(differences)
+    pairs, atlas = gather_effects(differences)
     pooled = None if networks is None else NetworkPairs.of(pairs, networks).average(pairs)
     n_subjects = len(pairs.values)
     n_patterns = 2 ** (n_subjects - 1)
@@ -263,6 +270,7 @@ def group_test(
         n_subjects=n_subjects,
         exact=exact,
         regions=pairs.labels,
+        atlas=atlas,
     )
 
 

@@ -73,6 +73,8 @@ class GraphTestResult(Displayable):
     spurious_edges : pandas.DataFrame or None
         Empowered method only: edges of the graph that cannot be told from zero, as ``region_i``,
         ``region_j``, ``precision``, ``standard_error`` and their absolute ``ratio``.
+    atlas : str, image, Bunch or None
+        The atlas of the series, if that is known. Figures and maps take it from here.
     """
 
     statistic: float
@@ -88,6 +90,7 @@ class GraphTestResult(Displayable):
     n_edges: int
     regions: NDArray[Any]
     spurious_edges: pd.DataFrame | None = None
+    atlas: Any = None
 
     def to_frame(self) -> pd.DataFrame:
         """Summarise the test.
@@ -137,6 +140,8 @@ class GraphSelection(Displayable):
         Weight of the diagonal in the covariance that was inverted to rank the edges.
     regions : numpy.ndarray
         Region ids, in the order of ``graph``.
+    atlas : str, image, Bunch or None
+        The atlas of the series, if that is known. Figures and maps take it from here.
     """
 
     graph: NDArray[np.bool_]
@@ -149,6 +154,7 @@ class GraphSelection(Displayable):
     block_length: int
     shrinkage: float
     regions: NDArray[Any]
+    atlas: Any = None
 
     @property
     def support_sizes(self) -> NDArray[np.int64]:
@@ -257,6 +263,11 @@ class ContainmentResult(Displayable):
     def regions(self) -> NDArray[Any]:
         """Ids of the regions analysed, in the order of ``graph``."""
         return self.test.regions
+
+    @property
+    def atlas(self) -> Any:
+        """The atlas of the series, if that is known."""
+        return self.test.atlas
 
     def to_frame(self) -> pd.DataFrame:
         """Summarise the selection and the test.

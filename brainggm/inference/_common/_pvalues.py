@@ -72,6 +72,7 @@ def conclude(
         n_frames=len(series),
         n_edges=int(np.count_nonzero(graph)) // 2,
         regions=series.regions,
+        atlas=series.atlas,
         spurious_edges=spurious_edges,
     )
 

@@ -186,6 +186,7 @@ def select_graph(
         block_length=length,
         shrinkage=weight,
         regions=series.regions,
+        atlas=series.atlas,
     )
 
 

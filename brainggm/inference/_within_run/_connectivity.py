@@ -203,6 +203,8 @@ class ConnectivityResult(Displayable):
         The confound regressors of all runs that were allowed for, whether known or assumed.
     regions : numpy.ndarray
         Region ids, in the order of ``matrix``.
+    atlas : str, image, Bunch or None
+        The atlas of the series, if that is known. Figures and maps take it from here.
     """
 
     matrix: NDArray[np.float64]
@@ -212,6 +214,7 @@ class ConnectivityResult(Displayable):
     n_frames: int
     n_regressors: float
     regions: NDArray[Any]
+    atlas: Any = None
 
     def to_frame(self) -> pd.DataFrame:
         """Label the matrix.
@@ -336,6 +339,7 @@ def connectivity(
         n_frames=n_frames,
         n_regressors=spent,
         regions=given.regions,
+        atlas=given.atlas,
     )
 
 

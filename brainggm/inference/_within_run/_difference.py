@@ -67,6 +67,8 @@ class DifferenceResult(Displayable):
     dispersion : float
         The variance that was put down to confound regression, as a multiple of what the blocks
         show. Every statistic has been divided by its root.
+    atlas : str, image, Bunch or None
+        The atlas of the series, if that is known. Figures and maps take it from here.
     """
 
     statistic: float
@@ -83,6 +85,7 @@ class DifferenceResult(Displayable):
     regions: NDArray[Any]
     dropped_regions: NDArray[Any]
     dispersion: float = 1.0
+    atlas: Any = None
 
     def to_frame(self) -> pd.DataFrame:
         """Summarise the test.
@@ -281,4 +284,5 @@ def difference_test(
         regions=regions,
         dropped_regions=dropped,
         dispersion=excess,
+        atlas=phases[0].atlas,
     )

@@ -1,0 +1,40 @@
+"""Letting every result inside a cohort know the cohort's atlas.
+
+A folder stores the atlas once, so its parts get it on their way out to the caller.
+"""
+
+from collections.abc import Mapping
+from dataclasses import fields, is_dataclass, replace
+from typing import Any, TypeVar
+
+from brainggm._utils._display import Displayable
+from brainggm.extraction import kept_atlas
+
+Result = TypeVar("Result")
+
+
+def with_own_atlas(cohort: Result) -> Result:
+    """Hand a finished cohort's atlas down to its answers, its graphs and its subjects."""
+    atlas = kept_atlas(cohort)
+    return cohort if atlas is None else _with_parts_on(atlas, cohort)
+
+
+def on_atlas(atlas: Any, value: Any) -> Any:
+    """Copy a result, or a dict of them, with this ``atlas`` wherever there is such a field."""
+    if atlas is None:
+        return value
+    if isinstance(value, dict):
+        return {key: on_atlas(atlas, part) for key, part in value.items()}
+    if not is_dataclass(value) or isinstance(value, type):
+        return value
+    if isinstance(value, Displayable):
+        value = _with_parts_on(atlas, value)
+    elif not isinstance(value, Mapping):  # Stored subjects pass it on as they are read.
+        return value
+    has_field = any(field.name == "atlas" for field in fields(value))
+    return replace(value, atlas=atlas) if has_field else value
+
+
+def _with_parts_on(atlas: Any, result: Any) -> Any:
+    parts = {field.name: getattr(result, field.name) for field in fields(result) if field.init}
+    return replace(result, **{name: on_atlas(atlas, part) for name, part in parts.items()})
