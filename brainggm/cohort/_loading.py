@@ -161,7 +161,7 @@ def _prepare(
 ) -> Run:
     """Clean region series whose dead frames are gone; before that they had ``n_frames``."""
     name = series.source or "The series"
-    series = replace(series, source=name)
+    series = replace(series, source=name, atlas=None)  # The cohort keeps its atlas, once.
     if preparation.atlas is not None and series.positional:
         series = _with_atlas_ids(series, preparation.atlas)
     if series.t_r is not None:

@@ -61,8 +61,9 @@ class PhaseSummary:
     held_out : numpy.ndarray of shape (n_pairs,)
         Correlations of the held-out filtered frames of all recordings.
     tilts : numpy.ndarray of shape (2, n_pairs)
-        How the filtered correlations move when the filter is undone, and when it is followed by a
-        moving average. Like ``held_out`` they only steer the test, so half precision will do.
+        How the filtered correlations move when the spectrum is tilted towards slow frequencies:
+        by undoing the filter, and by following it with a moving average. The test ignores these
+        two directions. Like ``held_out`` they only steer it, so half precision will do.
     motion : float
         Mean framewise displacement in millimetres, or NaN.
     filtered : numpy.ndarray of shape (n_recordings, n_pairs)
@@ -75,6 +76,10 @@ class PhaseSummary:
         Each recording's mean displacement.
     filters : mapping
         What is on record of ``t_r``, ``high_pass`` and ``low_pass``.
+    global_signal_regressed : bool or None
+        Whether it was, if that is on record.
+    atlas : str, image, Bunch or None
+        The series' atlas, if known. Never stored: a cohort keeps its atlas once.
     """
 
     regions: NDArray[Any]
@@ -94,6 +99,8 @@ class PhaseSummary:
     runs: NDArray[np.int64] = _NOT_STORED
     motion_by_run: NDArray[np.float64] = _NOT_STORED
     filters: Mapping[str, Any] = _NOT_STORED
+    global_signal_regressed: bool | None = None
+    atlas: Any = None
 
 
 class _Moments(NamedTuple):
@@ -142,6 +149,8 @@ def summarize_phase(phase: SeriesLike, name: str) -> PhaseSummary:
         runs=np.concatenate([run.runs for run in recordings]),
         motion_by_run=np.array([mean_of_known(values) for values in motion]),
         filters={name: getattr(series, name) for name in ("t_r", "high_pass", "low_pass")},
+        global_signal_regressed=series.global_signal_regressed,
+        atlas=series.atlas,
     )
 
 
