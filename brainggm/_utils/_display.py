@@ -17,6 +17,10 @@ class Displayable(Restorable):
         """Return the few figures that sum the result up."""
         raise NotImplementedError
 
+    def _sentences(self) -> list[str]:
+        """Return the paragraphs that a notebook shows under the headline."""
+        return []
+
     def _preview(self) -> pd.DataFrame | None:
         """Return the table whose first rows a notebook shows under the headline."""
         return None
@@ -31,6 +35,7 @@ class Displayable(Restorable):
             for name, value in self._headline().items()
         )
         page = f"<table><caption>{type(self).__name__}</caption>{rows}</table>"
+        page += "".join(f"<p>{escape(text)}</p>" for text in self._sentences())
         table = self._preview()
         if table is not None and len(table):
             page += table.head(_PREVIEW_ROWS).to_html(index=False, float_format=_format, border=0)

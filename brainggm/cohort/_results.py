@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -12,10 +12,14 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from brainggm._utils._display import Displayable
+from brainggm._utils._earlier_releases import cohort_fields
 from brainggm._utils._messages import Record
 from brainggm.cohort._failures import OK
 from brainggm.cohort._settings import CohortSettings
+from brainggm.cohort._table import COLUMNS, DIAGNOSTIC_COLUMNS, values_used, widest
 from brainggm.cohort._tests import SUBJECT_TESTS
+from brainggm.cohort._words._conclusion import findings
+from brainggm.cohort._words._problems import absent_subjects
 from brainggm.cohort._words._terminal import summarize
 
 if TYPE_CHECKING:
@@ -324,7 +328,7 @@ class CohortResult(Displayable):
         cohort. Go by the code: a message may be worded anew in any release.
     records, failures : tuple of Record
         The warnings, and the subjects' failures, as in :class:`SubjectResult`.
-    values_used : mapping of str to (float, float), or None
+    values_used : mapping of str to (float, float)
         The least and the greatest TR, block length, shrinkage weight and number of resamples.
     settings : CohortSettings
         The settings used.
@@ -362,7 +366,7 @@ class CohortResult(Displayable):
     warnings: pd.DataFrame
     records: tuple[Record, ...] = ()
     failures: tuple[Record, ...] = ()
-    values_used: Mapping[str, Sequence[float]] | None = None
+    values_used: Mapping[str, Sequence[float]] = field(default_factory=dict)
     settings: CohortSettings
     atlas: pd.DataFrame | None
     atlas_geometry: Mapping[str, NDArray[Any]] | None = None
@@ -372,6 +376,9 @@ class CohortResult(Displayable):
     simulated: bool = False
     versions: Mapping[str, str]
     out_dir: Path | None = None
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(up_to_date(state))
 
     @property
     def answers(self) -> list[CohortAnswer]:
@@ -385,9 +392,6 @@ class CohortResult(Displayable):
         for label in settings.weights if self.family_sizes else ():
             for topic in settings._topics:
                 result = getattr(self, answer_field(settings, topic)).get(label)
-                if result and result.by_region is None:  # Release 0.2.0 did not store its level.
-                    result = replace(result, family_size=len(settings.targets))
-                    result = replace(result, reject=result.pvalue <= result.level)
                 why = "" if result else self.unavailable.get(label) or refused.get(label, "")
                 answers.append(CohortAnswer(label, topic, result, why))
         return answers
@@ -424,6 +428,11 @@ class CohortResult(Displayable):
         others = set(table.loc[has_result, "subject"])
         return {subject: why for subject, why in self.failed.items() if subject not in others}
 
+    @property
+    def _absent(self) -> dict[str, str]:
+        """Those among the ``failed`` who only lack a phase, as after a missed visit."""
+        return absent_subjects(self)
+
     def summary(self) -> str:
         """Describe the run as the command line does.
 
@@ -455,5 +464,22 @@ class CohortResult(Displayable):
             "n_warnings": len(self.warnings),
         }
 
+    def _sentences(self) -> list[str]:
+        found = findings(self)
+        if found.withheld:
+            return [found.withheld]
+        answers = found.answers.values()
+        return [text for one in answers for text in (one.question, *one.paragraphs(details=False))]
+
     def _preview(self) -> pd.DataFrame:
         return self.table
+
+
+def up_to_date(stored: dict[str, Any]) -> dict[str, Any]:
+    """Turn the fields of a cohort that any release stored into those of today."""
+    columns = {"table": list(COLUMNS), "diagnostics": list(DIAGNOSTIC_COLUMNS)}
+    return cohort_fields(stored, columns, _values_used_by)
+
+
+def _values_used_by(subjects: Mapping[str, SubjectResult]) -> dict[str, list[float]]:
+    return widest(map(values_used, subjects.values()))

@@ -26,6 +26,7 @@ from ._across_runs._phase_summary import (
     summarize_phase as summarize_phase,
 )
 from ._across_runs._phase_weights import PhaseWeights as PhaseWeights
+from ._across_runs._study_design import StudyDesign as StudyDesign
 from ._across_runs._variables import Variables as Variables
 from ._common._graph_results import (
     ContainmentResult as ContainmentResult,

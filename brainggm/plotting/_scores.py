@@ -67,7 +67,7 @@ def plot_change_scores(
         The axes of the scores.
     """
     change = _change_of(result, target)
-    if Wording(change).one_phase:
+    if not change._study_design.compares_phases:
         return plot_held_out_scores(change, ax=ax)
     table = change.subjects
     if len(table) > _MOST_IN_ORDER:
@@ -130,7 +130,7 @@ def plot_held_out_scores(
     ax, words = _canvas.one_panel(ax, (5.6, 4.0)), Wording(change)
     ax.axhline(0, color=PALE, linewidth=0.8, zorder=0)
     _against_variable(ax, change, "held_out_score")
-    what = "Connectivity" if words.one_phase else "Change"
+    what = "Change" if words.design.compares_phases else "Connectivity"
     ax.set_ylabel(f"{what} along the pattern\nfitted to the other subjects")
     ax.set_title(words.verdict, fontsize="medium", wrap=True, **LITERAL)
     _canvas.open_frame(ax)
@@ -181,10 +181,12 @@ def plot_sizes(
 def _sizes(change: ChangeResult) -> pd.DataFrame:
     """List the effect that was ``asked`` for, or the plain change and its repeats."""
     columns = ["contrast", "size", "lower", "upper", "pvalue"]
-    tests = change.by_group.values() or [change]
-    if np.isnan(change.size) or not (change.groups or change.predictor or change.covariates):
+    if np.isnan(change.size) or change._study_design.is_plain_change:
         return change.sizes.reindex(columns=columns).assign(asked=lambda rows: rows.index == 0)
-    rows = [(Wording(t).variable, t.size, *t.size_interval, t.pvalue) for t in tests]
+    rows = [
+        (Wording(test).variable, test.size, *test.size_interval, test.pvalue)
+        for test in change._comparisons
+    ]
     return pd.DataFrame(rows, columns=columns).assign(asked=True)
 
 
@@ -213,7 +215,7 @@ def plot_motion(
         The axes of the phases and of the scores.
     """
     change = _change_of(result, target)
-    if Wording(change).one_phase:
+    if not change._study_design.compares_phases:
         return _motion_in_one_phase(change, ax)
     table = change.subjects.dropna(subset=["motion_change", "score"])
     if table.empty:
@@ -292,7 +294,7 @@ def _change_of(result: Any, target: str | None, plain_change: bool = True) -> Ch
             f"result must be the outcome of change_test or run_cohort; got {type(result).__name__}."
         )
     result = chosen_test(result, target, plain_change)
-    if result.design == "person":
+    if result._study_design.one_person:
         raise InputError(
             "A score compares a subject with the others, and this result has only one. "
             "plot_null_distribution shows its test."

@@ -16,8 +16,6 @@ from brainggm.cohort import (
     Test,
     scope,
     span,
-    values_used,
-    widest,
 )
 from brainggm.diagnostics import MEMORY_METHOD
 from brainggm.inference import MEASURES, pair_tables
@@ -66,8 +64,6 @@ class Methods:
 def write_methods(result: CohortResult) -> Methods:
     """Describe a run for a manuscript, in the order of the page."""
     used = result.values_used
-    if used is None:  # Earlier releases left these with the subjects.
-        used = widest(map(values_used, result.subjects.values()))
     tests = [a.result for a in result.answers if a.result and not np.isnan(a.result.pvalue)]
     published = [test for test in SUBJECT_TESTS if not test.compatibility]
     parts = [

@@ -6,7 +6,7 @@ import base64
 import hashlib
 import os
 from collections import defaultdict
-from dataclasses import fields, replace
+from dataclasses import fields
 from functools import cache
 from importlib.resources import files
 from pathlib import Path
@@ -22,7 +22,6 @@ from brainggm._store._text_files import MISSING
 from brainggm._utils._messages import listing
 from brainggm.cohort import (
     COLUMNS,
-    DIAGNOSTIC_COLUMNS,
     OK,
     TESTS,
     CohortResult,
@@ -88,10 +87,7 @@ def write_report(result: CohortResult, path: str | os.PathLike[str]) -> Path:
 
 
 def _render(result: CohortResult) -> str:
-    # Output of an earlier release lacks some columns.
-    table = result.table.reindex(columns=[*COLUMNS])
-    diagnostics = result.diagnostics.reindex(columns=[*DIAGNOSTIC_COLUMNS])
-    result, settings = replace(result, table=table, diagnostics=diagnostics), result.settings
+    table, settings = result.table, result.settings
     rows_of = _rows_by_subject(table.join(unexplained(result).add_prefix("show_")))
     detailed = list(rows_of)[:_MOST_SECTIONS]
     shared = {

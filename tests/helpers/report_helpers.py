@@ -61,6 +61,14 @@ class Copies(Mapping):
     def __len__(self):
         return len(self._sources)
 
+    def records(self, records):
+        return tuple(
+            replace(record, subject=new)
+            for new, old in self._sources.items()
+            for record in records
+            if record.subject == old
+        )
+
     def rows(self, table):
         copies = [
             table[table["subject"] == old].assign(subject=new) for new, old in self._sources.items()
@@ -73,7 +81,8 @@ def enlarged(result, count, kind=Copies):
     tables = {
         name: copies.rows(getattr(result, name)) for name in ("table", "diagnostics", "warnings")
     }
-    return replace(result, subjects=copies, **tables)
+    records = {name: copies.records(getattr(result, name)) for name in ("records", "failures")}
+    return replace(result, subjects=copies, **tables, **records)
 
 
 def singular(seed):

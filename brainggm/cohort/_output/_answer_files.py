@@ -177,15 +177,15 @@ def _named(table: pd.DataFrame, places: pd.DataFrame) -> pd.DataFrame:
 
 
 def _words(result: ChangeResult, measure: str) -> dict[str, str]:
-    tested = ""
-    if result.groups:
-        other = "the row's group" if result.by_group else f"group {result.groups[1]}"
-        tested = f", in {other} minus that in group {result.groups[0]}"
-    if result.predictor:
-        tested = f", as its slope per unit of {result.predictor}"
-    if result.covariates:
-        tested += f", adjusted for {', '.join(result.covariates)}"
-    effect = f"change in {measure}, target minus reference" if result.is_change else measure
+    design, tested = result._study_design, ""
+    if design.tested == "groups":
+        other = "the row's group" if design.has_many_groups else f"group {design.groups[1]}"
+        tested = f", in {other} minus that in group {design.groups[0]}"
+    elif design.tested == "predictor":
+        tested = f", as its slope per unit of {design.predictor}"
+    if design.covariates:
+        tested += f", adjusted for {', '.join(design.covariates)}"
+    effect = f"change in {measure}, target minus reference" if design.compares_phases else measure
     return {
         "measure": measure,
         "tested": tested,
@@ -197,7 +197,7 @@ def _words(result: ChangeResult, measure: str) -> dict[str, str]:
 def _about(result: ChangeResult) -> dict[str, Any]:
     phases = {"Reference": result.reference, "Target": result.target}
     return {
-        **(phases if result.is_change else {"Phase": result.target}),
+        **(phases if result._study_design.compares_phases else {"Phase": result.target}),
         "Weights": dict(result.weights),
         "Groups": list(result.groups),
         "Predictor": result.predictor,

@@ -30,6 +30,7 @@ from brainggm.cohort._results import (
     Reading,
     Step,
     SubjectResult,
+    up_to_date,
 )
 from brainggm.cohort._settings import CohortSettings
 from brainggm.cohort._table import COLUMNS
@@ -169,7 +170,7 @@ def load_cohort(out_dir: str | os.PathLike[str]) -> CohortResult:
         )
     stored = unpack(data)
     subjects = StoredSubjects(output.path, stored["subjects"], settings=stored["settings"])
-    return CohortResult(**stored | {"subjects": subjects, "out_dir": output.path})
+    return CohortResult(**up_to_date(stored | {"subjects": subjects, "out_dir": output.path}))
 
 
 def _not_finished(output: OutputFolder) -> InputError:

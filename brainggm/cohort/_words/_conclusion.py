@@ -22,7 +22,6 @@ UNCORRECTED = (
     "yet. Run the group level once every participant job has finished."
 )
 NOBODY = "No subject could be analysed, so nothing may be concluded. See status for why."
-_NOT_STORED = "is not in this output, which an earlier release wrote. Run the cohort again."
 
 # The warning that the published bootstrap may not keep its level, which the first answer gives.
 LEVEL_IN_DOUBT = "direct_level"
@@ -69,7 +68,7 @@ def title(settings: CohortSettings) -> str:
 
 
 def findings(cohort: CohortResult) -> Findings:
-    """Put a cohort into words, whichever release stored it."""
+    """Put a cohort into words."""
     settings = cohort.settings
     found = Findings(scope=scope(cohort.table, settings), memory=_memory(cohort), answers={})
     if len(cohort.lost) == cohort.table["subject"].nunique():
@@ -131,8 +130,7 @@ def _described(cohort: CohortResult) -> dict[str, dict[str, Said]]:
     for answer in cohort.answers:
         label, result = answer.label, answer.result
         if result is None:
-            why = answer.unavailable and f"could not be made. {answer.unavailable}"
-            said = [[f"This run does not say: the test {why or _NOT_STORED}"]]
+            said = [["This run does not say: the test could not be made.", answer.unavailable]]
         else:
             notes = [
                 examples.setdefault(note.code, note) if note.code == "no_partials" else note
@@ -189,7 +187,7 @@ def _published(cohort: CohortResult) -> list[str]:
     if not (found := _rejections(cohort, "p_target_holm", named=True)):
         return [short or "The published procedure could not be completed for any subject."]
     said = [f"The containment test (Holm, {settings.alpha:g}) rejects in {found}."]
-    if LEVEL_IN_DOUBT in set(cohort.warnings.get("code", ())):
+    if any(record.code == LEVEL_IN_DOUBT for record in cohort.records):
         said.append("On data like these it can reject too often.")
         if (steady := _rejections(cohort, "p_studentized_holm", named=True)) not in ("", found):
             said.append(f"The studentized test, which keeps its level, rejects in {steady}.")

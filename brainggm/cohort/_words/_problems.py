@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 _MOST_LINES = 12
 _MOST_OF_A_KIND = 3
+_NO_RUN = "no_run"
 # The codes of warnings that the findings give in their own place.
 _IN_THE_FINDINGS = ("group_resolution", "variables_untested")
 
@@ -32,20 +33,40 @@ class Problems:
 
 
 def problems(cohort: CohortResult) -> Problems:
-    """Find the records behind a cohort's tables. An earlier release's sentences pass as text."""
-    known = {(r.subject, r.message): r for r in (*cohort.records, *cohort.failures)}
+    """Sort a cohort's records by what they mean for a reader."""
+    table, is_news = cohort.table, unexplained(cohort)
+    news = {
+        (subject, target, column)
+        for column in is_news
+        for subject, target in table.loc[is_news[column], ["subject", "target"]].to_numpy()
+    }
+    lost, failed, gaps = cohort.lost, [], []
+    for record in cohort.failures:
+        if record.subject in lost and record.values["column"] == "status":
+            failed.append(record)
+        elif (record.subject, record.values["target"], record.values["column"]) in news:
+            gaps.append(record)
+    warnings = [record for record in cohort.records if record.code not in _IN_THE_FINDINGS]
+    return Problems(failed=_once(failed), gaps=_once(gaps), warnings=_once(warnings))
 
-    def behind(table: pd.DataFrame, column: str) -> list[Record]:
-        cells: Any = table[["subject", column]].drop_duplicates().to_numpy()
-        keys = [(None if pd.isna(subject) else subject, text) for subject, text in cells]
-        return [known.get(key) or Record("", key[1], key[0]) for key in keys]
 
-    table, gaps = cohort.table, unexplained(cohort)
-    return Problems(
-        failed=behind(table[table["subject"].isin(list(cohort.lost))], "status"),
-        gaps=behind(table[gaps["status"]], "status") + behind(table[gaps["notes"]], "notes"),
-        warnings=[r for r in behind(cohort.warnings, "message") if r.code not in _IN_THE_FINDINGS],
-    )
+def _once(records: Iterable[Record]) -> list[Record]:
+    """Keep one of the records that a reader could not tell apart, such as those of two targets."""
+    return list({(record.subject, record.message): record for record in records}.values())
+
+
+def absent_subjects(cohort: CohortResult) -> dict[str, str]:
+    """Find the subjects whose only trouble is that they have no run of some phase."""
+    reasons = [record for record in cohort.failures if record.values["column"] == "status"]
+    troubled = {record.subject for record in reasons if not is_missed_visit(record)}
+    missed = {record.subject for record in reasons} - troubled
+    return {subject: why for subject, why in cohort.failed.items() if subject in missed}
+
+
+def is_missed_visit(reason: Record) -> bool:
+    """Tell whether a reason, which may join those of several phases, is only that runs lack."""
+    kinds = reason.values.get("origin", reason.code).split(",")
+    return reason.code == _NO_RUN and all(kind.strip() == _NO_RUN for kind in kinds)
 
 
 def unexplained(cohort: CohortResult) -> pd.DataFrame:

@@ -74,10 +74,8 @@ def describe(result: Any, names: Mapping[Any, str], notes: Sequence[Record]) -> 
 
 def summarize(result: Any, names: Mapping[Any, str] | None) -> str:
     """Give a result's own question and its whole answer."""
-    weights = PhaseWeights(tuple(result.weights), tuple(result.weights.values()))
-    if not result.weights:  # Release 0.2.0 kept none.
-        weights = PhaseWeights.between(result.reference, result.target)
-    elif not result.is_change:  # The caller of association_test names no phase.
+    weights = result._study_design.weights
+    if not weights.is_contrast:  # The caller of association_test names no phase.
         weights = PhaseWeights.alone("")
     groups = ""
     if result.groups:
@@ -88,8 +86,8 @@ def summarize(result: Any, names: Mapping[Any, str] | None) -> str:
 
 
 def notes_of(result: Any) -> list[Record]:
-    """Gather the notes of a result and of its groups. Those of release 0.2.0 have no codes."""
-    notes = {note: Record("", note) for note in result.notes}
+    """Gather the notes of a result and of its groups."""
+    notes: dict[str, Record] = {}
     for one in (result, *result.by_group.values()):
         notes |= {record.message: record for record in one.records}
     return list(notes.values())
@@ -98,6 +96,17 @@ def notes_of(result: Any) -> list[Record]:
 def is_found(result: Any) -> bool:
     """Tell whether the answer is yes."""
     return bool(result.pvalue <= result.level) and not result.filtered_differently
+
+
+def short_answer(result: Any) -> str:
+    """Give the verdict in a few words."""
+    if is_found(result):
+        return "yes"
+    if result.pvalue <= result.level:
+        return "cannot say: unlike filters"
+    if np.isnan(result.pvalue) or result.smallest_pvalue > result.level:
+        return f"cannot say: too few {result._study_design.units}"
+    return "none shown"
 
 
 def _effect_of(result: Any) -> str:
@@ -117,7 +126,6 @@ def leading_regions(result: Any) -> pd.DataFrame:
 def pair_tables(result: Any) -> dict[str, pd.DataFrame]:
     """Return the tables of pairs that have p-values, by their ``kind``, the plain one first."""
     tables = {"correlation": result.correlations, "partial": result.partial_correlations}
-    tables[result.kind] = result.edges  # Release 0.2.0 has only this.
     return {kind: t for kind, t in tables.items() if t is not None and t["pvalue"].count()}
 
 

@@ -11,9 +11,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from brainggm._utils._display import Displayable
+from brainggm._utils._earlier_releases import change_fields
 from brainggm._utils._messages import Record, listing
-from brainggm.inference._across_runs._answer import summarize
+from brainggm.inference._across_runs._answer import is_found, short_answer, summarize
 from brainggm.inference._across_runs._measures import MEASURES
+from brainggm.inference._across_runs._phase_weights import PhaseWeights
+from brainggm.inference._across_runs._study_design import StudyDesign
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -58,7 +61,8 @@ class ChangeResult(Displayable):
         "filter" if the phases were filtered differently. ``pvalue`` and ``size`` are for an effect
         beyond that rival, in ``n_subjects``; ``phases`` names those concerned. The ``outcome`` is
         "survived", "not_survived" or "unchecked". A ``reason`` is "too_few", "entangled" (with the
-        tested effect), "not_stored" (by an earlier release), "unlike_filters", or empty.
+        tested effect), "not_stored" (by an earlier release), "unlike_filters",
+        "unlike_global_signal" (a "filter" too: it was regressed on one side only), or empty.
     synchrony : pandas.DataFrame
         For each ``phase`` that is locked in time and each ``region``, the intersubject correlation
         ``isc``: that of a subject with the others' mean, averaged over ``n_subjects``.
@@ -175,6 +179,25 @@ class ChangeResult(Displayable):
     synchrony: pd.DataFrame | None = None
     alignment: pd.DataFrame | None = None
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(change_fields(state))
+
+    @property
+    def _study_design(self) -> StudyDesign:
+        """What was asked. Words, figures and files go by this."""
+        return StudyDesign(
+            weights=PhaseWeights(tuple(self.weights), tuple(self.weights.values())),
+            groups=self.groups,
+            predictor=self.predictor or "",
+            covariates=self.covariates,
+            one_person=self.design == "person",
+        )
+
+    @property
+    def _comparisons(self) -> list[ChangeResult]:
+        """Each group's result against the reference group; or else this result alone."""
+        return list(self.by_group.values()) or [self]
+
     @property
     def level(self) -> float:
         """The level at which the result is judged: its share of ``alpha``."""
@@ -187,7 +210,7 @@ class ChangeResult(Displayable):
 
     @property
     def filtered_differently(self) -> bool:
-        """Whether unlike filters stand in the way of a "Yes", whatever ``reject`` says."""
+        """Whether unlike filters, or an unlike global signal, bar a "Yes" despite ``reject``."""
         return self.checks is not None and bool((self.checks["check"] == "filter").any())
 
     @property
@@ -217,27 +240,36 @@ class ChangeResult(Displayable):
         Returns
         -------
         pandas.DataFrame
-            One row.
+            One row, whose ``answer`` is that of :meth:`summary`. Where ``filtered_differently``
+            bars a "Yes", its ``reject`` is False and its counts are missing.
         """
         settings = {"alpha": self.alpha, "exact": self.exact, "n_regions": len(self.regions)}
         return pd.DataFrame([self._headline() | settings])
 
     def _headline(self) -> dict[str, Any]:
-        names = ("design", "reference", "target", "n_subjects", "pvalue", "reject", "measure")
+        names = ("design", "reference", "target", "n_subjects", "pvalue")
         figures = {name: getattr(self, name) for name in names}
+        figures |= {"reject": is_found(self), "answer": short_answer(self), "measure": self.measure}
         if self.groups:
             figures["groups"] = f"{listing(self.groups[1:])} - {self.groups[0]}"
         if self.predictor:
             figures["predictor"] = self.predictor
         if self.covariates:
             figures["covariates"] = listing(self.covariates)
-        if "pvalue_holm" in self.subjects and self.subjects["pvalue_holm"].notna().any():
-            figures["n_changed_subjects"] = int((self.subjects["pvalue_holm"] <= self.alpha).sum())
-        if self.by_region is not None:
-            figures["n_changed_regions"] = int((self.by_region["pvalue"] <= self.level).sum())
-        return figures | {"n_changed_pairs": int((self.edges["pvalue"] <= self.level).sum())}
+        counts = self._counts()
+        return figures | (dict.fromkeys(counts, np.nan) if self.filtered_differently else counts)
 
-    def _preview(self) -> pd.DataFrame:
+    def _counts(self) -> dict[str, int]:
+        counts = {}
+        if "pvalue_holm" in self.subjects and self.subjects["pvalue_holm"].notna().any():
+            counts["n_changed_subjects"] = int((self.subjects["pvalue_holm"] <= self.alpha).sum())
+        if self.by_region is not None:
+            counts["n_changed_regions"] = int((self.by_region["pvalue"] <= self.level).sum())
+        return counts | {"n_changed_pairs": int((self.edges["pvalue"] <= self.level).sum())}
+
+    def _preview(self) -> pd.DataFrame | None:
+        if self.filtered_differently:
+            return None
         return self.edges if self.by_region is None else self.by_region
 
 
