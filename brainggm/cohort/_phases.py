@@ -92,7 +92,9 @@ class PhaseLoader:
 
     def _recordings(self, phase: str) -> list[tuple[Any, RegionSeries]]:
         if not self.runs.get(phase):
-            raise InputError(f"No run of phase {phase} was found for this subject.")
+            raise InputError(
+                f"No run of phase {phase} was found for this subject.", code="no_run", phase=phase
+            )
         groups = group_recordings(self.runs[phase])
         found: list[tuple[Any, RegionSeries]] = []
         blockless: list[Path] = []

@@ -22,6 +22,7 @@ from brainggm.cohort._runs import SubjectRuns, choose_subjects, count_inputs, fi
 from brainggm.cohort._settings import CohortSettings, resamples_for
 from brainggm.extraction import AtlasDescription, describe_atlas
 from brainggm.io import RunSource
+from brainggm.series import RegionSeries, shared_atlas
 
 _DEMO_MARK = "simulated_truth.json"
 
@@ -62,6 +63,10 @@ def make_plan(source: Any, settings: CohortSettings, participants: Any) -> Plan:
     if settings.n_resamples is None:
         n_tests = len(found) * len(settings.targets)
         settings = replace(settings, n_resamples=resamples_for(n_tests, settings.alpha))
+    if settings.atlas is None and not count_inputs(found.values())["nifti"]:
+        given = (run for runs in found.values() for phase in runs.values() for run in phase)
+        known = shared_atlas(run.atlas for run in given if isinstance(run, RegionSeries))
+        settings = replace(settings, atlas=known)
     atlas = None
     if settings.atlas is not None or count_inputs(found.values())["nifti"]:
         with collect_warnings(messages):

@@ -26,6 +26,7 @@ from brainggm.exceptions import InputError, MissingFileError
 from brainggm.extraction._cleaning import Filtering, clean_run
 from brainggm.io import (
     COSINE_HIGH_PASS,
+    has_global_signal,
     read_censor,
     read_confounds,
     read_json,
@@ -232,6 +233,8 @@ class Nuisance:
         """Clean a run from which the unwanted frames have been dropped."""
         if self.regressors is None:
             return clean_run(series, None, filtering)
+        if has_global_signal(self.regressors.columns):
+            series = replace(series, global_signal_regressed=True)
         named = sum(str(name).lower().startswith("cosine") for name in self.regressors)
         if n_cosines := named or _count_cosines(self.regressors):
             cutoff = n_cosines / (2 * len(self.keep) * series.t_r) if series.t_r else None

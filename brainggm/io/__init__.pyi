@@ -6,7 +6,11 @@ from ._base._text_tables import (
     read_records as read_records,
     read_text_table as read_text_table,
 )
-from ._formats._history import COSINE_HIGH_PASS as COSINE_HIGH_PASS, History as History
+from ._formats._history import (
+    COSINE_HIGH_PASS as COSINE_HIGH_PASS,
+    History as History,
+    has_global_signal as has_global_signal,
+)
 from ._formats._reading import (
     read_confounds as read_confounds,
     read_history as read_history,

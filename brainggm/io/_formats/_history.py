@@ -1,7 +1,7 @@
 """What a pipeline did to a run before writing it: the same for its tables and its images."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -24,6 +24,13 @@ COSINE_HIGH_PASS = 1 / 128
 # about 0.1; a higher bar would take true frames of a small atlas.
 _FLAT = 0.2
 _FEWEST_REGIONS = 5  # Fewer pass through their means together by chance.
+# Such as global_signal, GlobalSignal, global_signal_power2, GlobSig, global, gs and GSR.
+_GLOBAL_SIGNAL = re.compile(r"glob(al)?[ _.-]?sig(nal)?([_.-].*)?|global|gsr?", re.IGNORECASE)
+
+
+def has_global_signal(names: Iterable[Any]) -> bool:
+    """Tell whether the global signal is among the regressors of these names."""
+    return any(_GLOBAL_SIGNAL.fullmatch(str(name)) for name in names)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -53,6 +60,7 @@ class History:
     filter_kind: str | None = None
     filter_order: int | None = None
     n_regressors: float | None = None
+    global_signal_regressed: bool | None = None
     motion: NDArray[np.float64] | None = None
     motion_from: str = ""
 
@@ -65,6 +73,7 @@ class History:
     def after_regressing(self, names: Collection[str]) -> "History":
         """Count the regressors, unless they are counted. Cosines among them are a high-pass."""
         history = replace(self, n_regressors=len(names)) if self.n_regressors is None else self
+        history = replace(history, global_signal_regressed=has_global_signal(names))
         if self.high_pass or not any(name.startswith("cosine") for name in names):
             return history
         return replace(history, high_pass=COSINE_HIGH_PASS, filter_kind="cosine", filter_order=None)
@@ -116,6 +125,8 @@ class History:
             )
         if self.n_regressors is not None:
             series = replace(series, n_regressors=self.n_regressors, regressors_known=True)
+        if self.global_signal_regressed is not None:
+            series = replace(series, global_signal_regressed=self.global_signal_regressed)
         series = series._filtered(
             self.high_pass, self.low_pass, self.filter_kind, self.filter_order
         )
@@ -187,6 +198,8 @@ def from_sidecar(metadata: dict[str, Any], **known: Any) -> History:
         "filter_order": order,
         "n_regressors": 0 if (n := metadata.get("NumberOfRegressors")) == 0 else positive(n),
     }
+    if isinstance(regressed := metadata.get("GlobalSignalRegressed"), bool):
+        stated["global_signal_regressed"] = regressed
     stated = {field: value for field, value in stated.items() if value is not None}
     for field, key in (("n_leading", "DummyScans"), ("n_scrubbed", _SCRUBBED)):
         stated |= {field: None} if metadata.get(key) == _UNKNOWN else {}

@@ -30,7 +30,8 @@ def _read(file: TableFile) -> RegionSeries:
             f"{series.source} has other regions than its sidecar lists; the header's are used.",
         )
         return series
-    return with_coverage(replace(series, positional=False), sidecar)
+    named = sidecar.get("Atlas") if sidecar.get("Atlas") in ("shen268", "schaefer_200") else None
+    return with_coverage(replace(series, positional=False, atlas=named), sidecar)
 
 
 def _with_basis(series: RegionSeries, encoded: str) -> RegionSeries:

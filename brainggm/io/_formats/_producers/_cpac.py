@@ -38,6 +38,7 @@ def _history(file: TableFile) -> History:
         high_pass=positive(band.get("bottom_frequency")),
         low_pass=positive(band.get("top_frequency")),
         filter_kind="fourier" if band else None,
+        global_signal_regressed="GlobalSignal" in strategies[0] if len(strategies) == 1 else None,
     )
 
 

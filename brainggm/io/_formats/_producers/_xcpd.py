@@ -24,7 +24,7 @@ _DENOISED = ("denoised", "residual", "interpolated")
 _DENOISED_ENDINGS = ("desc-denoised_bold.json", "desc-residual_bold.json")
 _RUN_FILES = ("_outliers.tsv", "_motion.tsv", "_design.tsv", "_qc.tsv", "_qc.csv")
 _OF_TIME = ("RepetitionTime", "DummyScans", "VolumeTiming")
-_FROM_DENOISED = (*_OF_TIME, "SoftwareFilters", "Freq Band", "Sources")
+_FROM_DENOISED = (*_OF_TIME, "SoftwareFilters", "Freq Band", "Sources", "NuisanceParameters")
 # XCP-D can end every heading in a hash of its settings.
 _HASH = re.compile(r"_hash-[\w+]+$")
 
@@ -54,6 +54,8 @@ def _history(file: TableFile) -> History:
         known["lost_record"] = "its run's *_outliers.tsv"
     if motion:
         known |= {"motion": _read_displacement(motion), "motion_from": motion.name}
+    if re.search(r"^(27|36)P|gsr", str(metadata.get("NuisanceParameters"))):
+        known["global_signal_regressed"] = True
     history = from_sidecar(metadata, **known)
     return history.after_regressing(_removed(design)) if design else history
 
