@@ -88,6 +88,8 @@ class PhaseResult(Displayable):
         The test of long memory, on the frequencies that filtering has left.
     mean_fd : float or None
         Mean framewise displacement in mm over the frames analysed, if known.
+    atlas : object or None
+        The cohort's atlas, for figures and maps.
     """
 
     regions: NDArray[Any]
@@ -101,6 +103,7 @@ class PhaseResult(Displayable):
     acf: AcfResult | None
     memory: MemoryResult | None = None
     mean_fd: float | None = None
+    atlas: Any = None
 
     def to_frame(self) -> pd.DataFrame:
         """Describe each region.

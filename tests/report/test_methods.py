@@ -2,11 +2,13 @@
 
 import re
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 from nilearn.interfaces.fmriprep.load_confounds_strategy import preset_strategies
 from report_helpers import run, singular, subject_data
 
+from brainggm import load_cohort
 from brainggm.report import write_report
 from brainggm.report._methods import REFERENCES, write_methods
 
@@ -85,15 +87,20 @@ def test_a_strategy_that_had_nothing_to_work_on_is_not_claimed(mixed_cohort, cou
     assert "confounds" not in methods_of(mixed_cohort, counts, denoise=denoise)
 
 
-@pytest.mark.parametrize("stored_by_an_earlier_release", [False, True])
-def test_a_subject_without_a_section_counts(stored_by_an_earlier_release, monkeypatch, tmp_path):
+def test_a_subject_without_a_section_counts(monkeypatch, tmp_path):
     monkeypatch.setattr("brainggm.report._page._MOST_SECTIONS", 1)
     result = run({"01": singular(0), "02": subject_data(1)}, change=False)
     assert result.table["n_edges"].notna().tolist() == [False, True]
-    if stored_by_an_earlier_release:
-        result = replace(result, values_used=None)
     page = write_report(result, tmp_path / "report.html").read_text("utf-8")
     assert page.count('<details class="subject"') == 1 and "n frames: 44 frames" in page
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_the_values_that_an_earlier_release_left_with_its_subjects_are_found(version):
+    folder = Path(__file__).parents[1] / "promises" / "stored" / f"simulated_version_{version}"
+    result = load_cohort(folder)
+    block = result.subjects["01"].comparisons["recall"].test.block_length
+    assert re.search(rf"n frames: [^)]*\b{block}\b", " ".join(write_methods(result).paragraphs))
 
 
 def test_no_reference_has_a_word_broken_at_its_hyphen():

@@ -129,6 +129,8 @@ class ChangeResult(Displayable):
         Subjects tested.
     regions : numpy.ndarray
         Ids of the regions that some subject has.
+    atlas : str, image, Bunch or None
+        The atlas of the series, if that is known. Figures and maps take it from here.
     left_out : dict
         The subjects who were not tested, each with the reason.
     notes : tuple of str
@@ -178,6 +180,7 @@ class ChangeResult(Displayable):
     checks: pd.DataFrame | None = None
     synchrony: pd.DataFrame | None = None
     alignment: pd.DataFrame | None = None
+    atlas: Any = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(change_fields(state))
