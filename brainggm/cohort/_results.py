@@ -318,6 +318,8 @@ class CohortResult(Displayable):
         With one ``phase``: whether it differs between the groups, or goes with the predictor.
     unavailable : mapping of str to str
         Why a target, a contrast or the one phase has no test across subjects.
+    variable_notes : mapping of str to tuple of str
+        By target, contrast or phase: how each of the subjects' variables was understood.
     memory : mapping of str to MemoryResult
         Each phase's test of long memory, pooled over subjects.
     group : mapping of str to GroupResult
@@ -362,6 +364,7 @@ class CohortResult(Displayable):
     adjusted: Mapping[str, ChangeResult] = field(default_factory=dict)
     association: Mapping[str, AssociationResult] = field(default_factory=dict)
     unavailable: Mapping[str, str] = field(default_factory=dict)
+    variable_notes: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     memory: Mapping[str, MemoryResult] = field(default_factory=dict)
     group: Mapping[str, GroupResult]
     conclusion: str

@@ -181,6 +181,11 @@ class ChangeResult(Displayable):
     synchrony: pd.DataFrame | None = None
     alignment: pd.DataFrame | None = None
     atlas: Any = None
+    direct: pd.DataFrame | None = None
+    rms_difference: float = np.nan
+    rms_interval: tuple[float, float] = (np.nan, np.nan)
+    network_correlations: pd.DataFrame | None = None
+    hypotheses: pd.DataFrame | None = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(change_fields(state))
