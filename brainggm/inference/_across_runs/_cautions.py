@@ -98,8 +98,8 @@ def notes_on(
         note(
             "groups_weighted",
             f"One {'group' if n_subjects > 1 else 'phase'} varies more than the other, so the "
-            f"tests of pairs of {' and '.join(f'{unit}s' for unit in weighted)} weight them "
-            "accordingly.",
+            f"tests in {listing(weighted)} weight them accordingly.",
+            tables=tuple(weighted),
         )
     if model.origins:
         places = [_place(name, origin) for name, origin in model.origins.items()]

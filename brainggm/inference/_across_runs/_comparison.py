@@ -5,7 +5,7 @@ across subjects, and the unit of the answer, which here is each in turn.
 """
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -20,14 +20,21 @@ from brainggm.exceptions import InputError
 from brainggm.inference._across_runs._cautions import notes_on, warn_of_doubts
 from brainggm.inference._across_runs._change_result import AssociationResult, ChangeResult
 from brainggm.inference._across_runs._design import Design
-from brainggm.inference._across_runs._lineup import Lineup, line_up
+from brainggm.inference._across_runs._lineup import Lineup, Measure, line_up
 from brainggm.inference._across_runs._measures import KINDS
-from brainggm.inference._across_runs._pair_tables import Effects, NetworkPairs, PairTables
+from brainggm.inference._across_runs._pair_tables import (
+    Effects,
+    NetworkPairs,
+    PairTable,
+    PairTables,
+)
 from brainggm.inference._across_runs._phase_weights import PhaseWeights
 from brainggm.inference._across_runs._region_table import region_table
+from brainggm.inference._across_runs._resampling import Resampling
 from brainggm.inference._across_runs._rivals import Question, Rivals
 from brainggm.inference._across_runs._scores import score_subjects, size_of, size_table
 from brainggm.inference._across_runs._shared_change import (
+    SharedChange,
     comparable,
     gram_matrix,
     held_out_scores,
@@ -38,6 +45,8 @@ from brainggm.inference._across_runs._variables import BySubject, Model, Variabl
 from brainggm.inference._within_run._sign_flips import resolve_resamples
 
 _DEFAULT_RESAMPLES = 9_999
+# The result's field for each measure's table, and all the tables that several groups stack.
+_TABLE_OF_KIND = {"correlation": "correlations", "partial": "partial_correlations"}
 _TABLES = ("by_region", "networks", "correlations", "partial_correlations")
 
 
@@ -51,6 +60,14 @@ class Testing:
     n_resamples: int | None = None
     rng: Seed = None
     n_jobs: int | None = 1
+
+
+class _WholeNetwork(NamedTuple):
+    """A model's test, its ``size`` from ``lower`` to ``upper``, and its units' inner products."""
+
+    test: SharedChange
+    size: dict[str, float]
+    gram: NDArray[np.float64]
 
 
 class Comparison:
@@ -78,14 +95,21 @@ class Comparison:
     def test(self, variables: Variables, testing: Testing) -> ChangeResult:
         """Answer one question for the whole network, regions, networks and pairs."""
         models = self.models(variables, testing.alpha)
-        testing = replace(
-            testing,
-            n_resamples=resolve_resamples(testing.n_resamples, _DEFAULT_RESAMPLES, testing.alpha),
-            rng=as_generator(testing.rng),
-            family_size=testing.family_size * len(models),
-        )
+        n_resamples = resolve_resamples(testing.n_resamples, _DEFAULT_RESAMPLES, testing.alpha)
+        rng = as_generator(testing.rng)
+        resampling = Resampling.of(n_resamples, rng, resolve_n_jobs(testing.n_jobs))
+        testing = replace(testing, family_size=testing.family_size * len(models))
+        results = []
         with single_threaded_blas():
-            results = [self._result(model, testing) for model in models]
+            # The whole network's tests draw from the caller's generator in this order, which
+            # keeps a seed's p-value from release to release. All else has a stream by its name.
+            overall = None
+            if self.weights.is_contrast and any(map(_has_variables, models)):
+                overall = self._whole_network(self._plain_model(), testing.alpha, n_resamples, rng)
+            for place, model in enumerate(models):
+                whole = self._whole_network(model, testing.alpha, n_resamples, rng)
+                own = resampling.within(f"model {place}")
+                results.append(self._result(model, whole, overall or whole, testing, own))
         return results[0] if len(results) == 1 else self._together(results)
 
     def models(self, variables: Variables, alpha: float) -> list[Model]:
@@ -117,61 +141,70 @@ class Comparison:
         tested = np.repeat(weights / (weights @ weights), counts)
         return Model(Design.of_variable(tested, others), everyone)
 
-    def _result(self, model: Model, testing: Testing) -> ChangeResult:
-        lineup, weights, design, alpha = self.lineup, self.weights, model.design, testing.alpha
-        tables = PairTables(
-            design=design,
-            alpha=alpha,
-            n_resamples=testing.n_resamples or _DEFAULT_RESAMPLES,
-            rng=as_generator(testing.rng),
-            n_threads=resolve_n_jobs(testing.n_jobs),
-        )
-        resampling = tables.n_resamples, tables.rng
+    def _whole_network(
+        self, model: Model, alpha: float, n_resamples: int, rng: np.random.Generator
+    ) -> _WholeNetwork:
+        vectors, present = _rows(self.lineup.vectors, model), _rows(self.lineup.present, model)
+        if model.design.permuted and not present.all():
+            vectors = comparable(vectors, present, model.design)
+        gram = gram_matrix(vectors)
+        test = shared_change(gram, model.design, n_resamples, rng)
+        return _WholeNetwork(test, size_of(test, gram, model.design, alpha, vectors.shape[1]), gram)
 
-        def whole_network(model: Model) -> tuple[Any, dict[str, float], NDArray[np.float64]]:
-            vectors, present = _rows(lineup.vectors, model), _rows(lineup.present, model)
-            if model.design.permuted and not present.all():
-                vectors = comparable(vectors, present, model.design)
-            gram = gram_matrix(vectors)
-            found = shared_change(gram, model.design, *resampling)
-            size = size_of(found, gram, model.design, alpha, vectors.shape[1])
-            return found, size | {"pvalue": found.pvalue}, gram
+    def _result(
+        self,
+        model: Model,
+        whole: _WholeNetwork,
+        overall: _WholeNetwork,
+        testing: Testing,
+        resampling: Resampling,
+    ) -> ChangeResult:
+        """Gather one model's answers. ``overall`` is the test without its variables."""
+        lineup, weights, alpha = self.lineup, self.weights, testing.alpha
+        level, n_pairs = alpha / testing.family_size, lineup.vectors.shape[1]
 
-        has_variables = bool(model.groups or model.predictor or model.covariates)
-        first = self._plain_model() if weights.is_contrast and has_variables else model
-        answer, overall, gram = whole_network(first)
-        answer, effect, gram = (answer, overall, gram) if first is model else whole_network(model)
         subjects, repeats = score_subjects(lineup, weights, alpha)
-        sizes = size_table(lineup, weights, overall, alpha, *resampling)
         if model.values is not None:
             subjects = subjects.iloc[model.rows].copy()
             subjects["group" if model.groups else "predictor"] = model.values.tolist()
-            subjects["held_out_score"] = held_out_scores(gram, design) / np.sqrt(
-                lineup.vectors.shape[1]
-            )
-        found, weighted = self._tables(model, tables, testing.networks)
-        level = alpha / testing.family_size
-        question = Question(model, gram, lineup.vectors.shape[1], level, *resampling)
+            scores = held_out_scores(whole.gram, model.design)
+            subjects["held_out_score"] = scores / np.sqrt(n_pairs)
+        first_row = overall.size | {"pvalue": overall.test.pvalue}
+        sizes = size_table(lineup, weights, first_row, alpha, resampling)
+
+        tables = PairTables(
+            design=model.design, value=self._value, alpha=alpha, resampling=resampling
+        )
+        networks = self._network_pairs(testing.networks)
+        pairs = self._pair_tables(model, tables, networks)
+        by_region = self._region_table(model, tables, pairs["correlations"].rows, networks)
+        frames: dict[str, Any] = dict.fromkeys(_TABLES) | {"by_region": by_region}
+        frames |= {name: table.rows for name, table in pairs.items()}
+
+        stream = resampling.stream("checks")
+        question = Question(model, whole.gram, n_pairs, level, resampling.n_resamples, stream)
         checked, findings = self._rivals.check(question)
+        weighted = [name for name, table in pairs.items() if table.weighted]
         records = notes_on(self.survey, lineup, model, self._fell_back, weighted) + findings
         return (ChangeResult if weights.is_contrast else AssociationResult)(
             design=self._name(model),
             reference=weights.reference,
             target=weights.target,
             weights=dict(zip(weights.phases, weights.weights, strict=True)),
-            statistic=answer.statistic,
-            pvalue=answer.pvalue,
-            reject=answer.pvalue <= level,
-            smallest_pvalue=1 / (1 + len(answer.null)),
-            overall_pvalue=overall["pvalue"] if weights.is_contrast else np.nan,
-            null_distribution=answer.null,
-            exact=design.n_patterns() <= tables.n_resamples + 1,
-            size=effect["size"],
-            size_interval=(effect["lower"], effect["upper"]),
+            statistic=whole.test.statistic,
+            pvalue=whole.test.pvalue,
+            reject=whole.test.pvalue <= level,
+            smallest_pvalue=1 / (1 + len(whole.test.null)),
+            overall_pvalue=overall.test.pvalue if weights.is_contrast else np.nan,
+            null_distribution=whole.test.null,
+            exact=model.design.is_enumerated(resampling.n_resamples),
+            size=whole.size["size"],
+            size_interval=(whole.size["lower"], whole.size["upper"]),
             subjects=self._in_given_order(subjects),
             repeats=repeats,
             sizes=sizes,
-            **found,
+            edges=frames[_TABLE_OF_KIND[self.kind]],
+            **frames,
             **checked,
             kind=self.kind,
             groups=model.groups,
@@ -187,47 +220,49 @@ class Comparison:
             records=records,
         )
 
-    def _tables(
-        self, model: Model, tables: PairTables, networks: BySubject
-    ) -> tuple[dict[str, Any], list[str]]:
-        """Return the tables by their names in the result, and the units that weighted groups."""
-        lineup, regions = self.lineup, self.survey.regions
-        ends, present = np.triu_indices(len(regions), 1), _rows(lineup.present, model)
-        value = "change" if self.weights.is_contrast else "mean"
-        value = "recording" if len(lineup.subjects) == 1 else value
+    @property
+    def _value(self) -> str:
+        """What each unit has in the tables of pairs."""
+        if len(self.lineup.subjects) == 1:
+            return "recording"
+        return "change" if self.weights.is_contrast else "mean"
 
-        def effects(values: NDArray[Any] | None) -> Any:
-            return (
-                None if values is None else Effects(regions, *ends, _rows(values, model), present)
-            )
+    def _pair_tables(
+        self, model: Model, tables: PairTables, networks: NetworkPairs | None
+    ) -> dict[str, PairTable]:
+        """Return the tables of pairs by their fields in the result, which name their streams."""
+        found = {}
+        for kind, measure in self.lineup.measures.items():
+            name = _TABLE_OF_KIND[kind]
+            values, baselines = self._effects(model, measure)
+            found[name] = tables.build(name, values, baselines)
+            if networks and kind == self.kind:
+                means = networks.average(values), baselines and networks.average(baselines)
+                found["networks"] = tables.build(f"networks of {name}", *means, unit="network")
+        return found
 
-        cells = None
+    def _region_table(
+        self, model: Model, tables: PairTables, pairs: pd.DataFrame, networks: NetworkPairs | None
+    ) -> pd.DataFrame:
+        plain, _ = self._effects(model, self.lineup.measures["correlation"])
+        table = region_table(tables, _rows(self.lineup.angles, model), plain, pairs, networks)
+        return table.assign(n_subjects=1) if len(self.lineup.subjects) == 1 else table
+
+    def _effects(self, model: Model, measure: Measure) -> tuple[Effects, Effects | None]:
+        """Return a measure's values in the model's units, and its baselines if it has any."""
+        regions, present = self.survey.regions, _rows(self.lineup.present, model)
+        first, second = np.triu_indices(len(regions), 1)
+        values = Effects(regions, first, second, _rows(measure.values, model), present)
+        if measure.baselines is None:
+            return values, None
+        return values, replace(values, values=_rows(measure.baselines, model))
+
+    def _network_pairs(self, networks: BySubject) -> NetworkPairs | None:
+        """Sort the pairs into the given networks, or else into those that the ids spell out."""
+        regions = self.survey.regions
         if networks is None and any(spelled := spelled_networks(regions.tolist())):
             networks = dict(zip(regions.tolist(), spelled, strict=True))
-        if networks is not None:
-            cells = NetworkPairs.of(Effects(regions, *ends, present, present), networks)
-        pairs, between_networks, weighted = {}, None, []
-        for kind in sorted(lineup.measures, key=lambda kind: kind != self.kind):
-            values, baselines = map(effects, lineup.measures[kind])
-            pairs[kind], uneven = tables.build("region", values, baselines, value)
-            weighted += ["region"] if uneven and kind == self.kind else []
-            if cells and kind == self.kind:
-                means = cells.average(values), baselines and cells.average(baselines)
-                between_networks, uneven = tables.build("network", *means, value)
-                weighted += ["network"] if uneven else []
-        plain = effects(lineup.measures["correlation"].values)
-        by_region = region_table(
-            tables, _rows(lineup.angles, model), plain, pairs["correlation"], cells
-        )
-        if value == "recording":
-            by_region["n_subjects"] = 1
-        return {
-            "by_region": by_region,
-            "networks": between_networks,
-            "edges": pairs[self.kind],
-            "correlations": pairs["correlation"],
-            "partial_correlations": pairs.get("partial"),
-        }, weighted
+        return None if networks is None else NetworkPairs.of(regions, networks)
 
     def _in_given_order(self, subjects: pd.DataFrame) -> pd.DataFrame:
         place = {subject: index for index, subject in enumerate(self.summaries)}
@@ -261,9 +296,13 @@ class Comparison:
             checks=checks.assign(pvalue=(count * checks["pvalue"]).clip(upper=1)),
             subjects=self._in_given_order(subjects.drop(columns="held_out_score")),
             n_subjects=len(subjects),
-            edges=tables["partial_correlations" if self.kind == "partial" else "correlations"],
+            edges=tables[_TABLE_OF_KIND[self.kind]],
             **tables,
         )
+
+
+def _has_variables(model: Model) -> bool:
+    return bool(model.groups or model.predictor or model.covariates)
 
 
 def _rows(values: NDArray[Any], model: Model) -> NDArray[Any]:

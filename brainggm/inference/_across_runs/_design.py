@@ -110,6 +110,10 @@ class Design:
             return math.inf
         return math.comb(n_units, n_smaller) // (2 if 2 * n_smaller == n_units else 1)
 
+    def is_enumerated(self, n_resamples: int) -> bool:
+        """Tell whether the patterns are so few that every one is taken."""
+        return self.n_patterns() <= n_resamples + 1
+
     def contrasts(self, n_resamples: int, rng: np.random.Generator) -> _Floats:
         """Return unit contrasts free of the nuisance: the observed one, then the resampled.
 
@@ -117,7 +121,7 @@ class Design:
         flipped or permuted, and freed again. Every pattern is taken if there are few enough.
         """
         observed = self.residuals(self.tested)
-        n_units, exact = len(observed), self.n_patterns() <= n_resamples + 1
+        n_units, exact = len(observed), self.is_enumerated(n_resamples)
         n_bytes = 40 * n_units * min(n_resamples, self.n_patterns())
         check_memory(f"Resampling {n_units:,} units", n_bytes, f"Lower {option('n_resamples')}")
         drawn: NDArray[Any]

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -10,10 +10,9 @@ from numpy.typing import NDArray
 from scipy import special, stats
 
 from brainggm._utils._messages import listing, warn
-from brainggm._utils._threads import thread_map
 from brainggm.exceptions import InputError
 from brainggm.inference._across_runs._design import NEGLIGIBLE, Design, column_tiles
-from brainggm.inference._common._pvalues import pvalues
+from brainggm.inference._across_runs._resampling import Resampling, resample_pairs
 
 
 @dataclass(frozen=True)
@@ -46,27 +45,27 @@ class NetworkPairs:
     cell_of: NDArray[np.intp]
 
     @classmethod
-    def of(cls, pairs: Effects, networks: Mapping[Any, Any] | pd.Series) -> Self:
+    def of(cls, regions: NDArray[Any], networks: Mapping[Any, Any] | pd.Series) -> Self:
         """Look up each region's network, and name the regions that have none."""
         if not isinstance(networks, Mapping | pd.Series):
             raise InputError(
                 "networks must map region ids to network names, as dict(zip(regions, names)) "
                 f"does; got {type(networks).__name__}."
             )
-        given = pd.Series([networks.get(region) for region in pairs.labels.tolist()], dtype=object)
+        given = pd.Series([networks.get(region) for region in regions.tolist()], dtype=object)
         codes, names = pd.factorize(given)
         if (codes >= 0).sum() < 2:
             raise InputError(
-                f"networks names fewer than two of the regions ({listing(pairs.labels)}); its keys "
+                f"networks names fewer than two of the regions ({listing(regions)}); its keys "
                 f"are {listing(map(repr, networks.keys()))}. Key it by region id."
             )
         if (codes < 0).any():
             warn(
                 "regions_without_network",
-                f"Regions {listing(pairs.labels[codes < 0])} have no network, and were left out of "
+                f"Regions {listing(regions[codes < 0])} have no network, and were left out of "
                 "the test of networks.",
             )
-        first, second = np.sort([codes[pairs.rows], codes[pairs.columns]], axis=0)
+        first, second = np.sort(codes[np.array(np.triu_indices(len(regions), 1))], axis=0)
         inside = first >= 0
         cells, cell_of = np.unique((first * len(names) + second)[inside], return_inverse=True)
         return cls(np.array(names.tolist()), codes, inside, cells, cell_of)
@@ -83,18 +82,22 @@ class NetworkPairs:
 
 _Floats = NDArray[np.float64]
 
-# These trade memory against time, and change no result.
-_BATCH = 1_000
-_TILE_PAIRS = 512
 _SAMPLED_VALUES = 2**22
-_MOST_UNITS_FOR_BOUNDS = 50
-# Resampling stops here, when the smallest p-value is known to a tenth of itself.
-_ENOUGH_EXCEEDANCES = 100
-# Resamples are summed in float32. Rounding them up lets no tie count in favour of rejecting.
-_ROUND_UP = 1 + 1e-5
 # Groups are weighted when their noise differs at this level. Weighting always would cost the
 # exactness of permuting, and the agreement with ordinary least squares.
 _UNEQUAL_NOISE = 0.05
+
+
+class _Fits(NamedTuple):
+    """Each pair's fit. ``residuals`` and their ``squares`` are free of the nuisance alone."""
+
+    estimate: _Floats
+    information: _Floats
+    residuals: NDArray[np.float32]
+    squares: _Floats
+    along_contrast: _Floats
+    unexplained: _Floats
+    freedom: NDArray[Any]
 
 
 @dataclass(frozen=True)
@@ -116,7 +119,7 @@ class PairModels:
 
     def estimates(self, values: NDArray[Any], alpha: float) -> dict[str, _Floats]:
         """Return each pair's coefficient with its interval, its t and its own p-value."""
-        return self._estimates(values, alpha, np.empty(values.shape, np.float32))[0]
+        return self._columns(self._fit_all(values), alpha)
 
     def infer(
         self,
@@ -125,51 +128,73 @@ class PairModels:
         n_resamples: int,
         rng: np.random.Generator,
         n_threads: int,
+        borrowed: float = 0,
     ) -> dict[str, _Floats]:
-        """Return the table's columns from ``difference`` on."""
-        contrasts = self.design.weighted(self.weights).contrasts(n_resamples, rng)
-        unit = np.empty(values.shape, np.float32)
-        columns, cosines = self._estimates(values, alpha, unit)
+        """Return the table's columns from ``difference`` on.
+
+        In ``statistic``, ``pvalue`` and ``qvalue``, each pair's variance takes ``borrowed``
+        units' worth from all pairs. The interval and the uncorrected p-value stay the pair's own.
+        """
+        fits = self._fit_all(values)
+        columns = self._columns(fits, alpha)
         uncorrected = columns.pop("pvalue_uncorrected")
         tested = ~np.isnan(uncorrected)
         familywise, qvalues = np.full((2, len(tested)), np.nan)
         if tested.any():
-            sizes = np.abs(cosines[tested])
-            unit[:, ~tested] = 0
-            enough = np.inf if self.design.n_patterns() <= n_resamples + 1 else sizes.max()
-            familywise[tested] = pvalues(sizes, _maxima(unit, contrasts[1:], enough, n_threads))
-            qvalues[tested] = stats.false_discovery_control(uncorrected[tested])
+            # This is pooled under the null hypothesis, so no resample would change it.
+            prior = borrowed * np.mean(fits.squares[tested] / (fits.freedom[tested] + 1))
+            if borrowed:
+                variance = (fits.unexplained + prior) / (fits.freedom.clip(0) + borrowed)
+                moderated = fits.estimate / np.sqrt(variance / fits.information)
+                columns["statistic"] = np.where(tested, moderated, np.nan)
+            lengths = np.sqrt(fits.squares[tested] + prior)
+            residuals = fits.residuals if tested.all() else fits.residuals.compress(tested, axis=1)
+            residuals /= lengths.astype(np.float32)
+            design = self.design.weighted(self.weights)
+            familywise[tested], qvalues[tested] = resample_pairs(
+                residuals,
+                np.abs(fits.along_contrast[tested]) / lengths,
+                design.contrasts(n_resamples, rng)[1:],
+                design.is_enumerated(n_resamples),
+                n_threads,
+            )
         corrected = {"pvalue": familywise, "pvalue_uncorrected": uncorrected, "qvalue": qvalues}
         return columns | corrected
 
-    def _estimates(
-        self, values: NDArray[Any], alpha: float, unit: NDArray[np.float32]
-    ) -> tuple[dict[str, _Floats], _Floats]:
-        """Also fill in the residuals of ``unit`` length, and return their cosines with the test."""
+    def _fit_all(self, values: NDArray[Any]) -> _Fits:
         design = self.design.weighted(self.weights)
         contrast = design.residuals(design.tested)
         contrast = contrast / np.linalg.norm(contrast)
-        parts = []
+        kept, parts = np.empty(values.shape, np.float32), []
         for tile in column_tiles(*values.shape):
             estimate, information, residuals = self._fit(values, tile)
+            kept[:, tile] = residuals
             squares = np.einsum("sm,sm->m", residuals, residuals)
-            scale = np.where((squares > 0) & ~np.isnan(estimate), squares, np.inf) ** -0.5
-            unit[:, tile] = residuals * scale
-            unexplained = np.maximum(squares - estimate**2 * information, 0)
-            parts.append([estimate, unexplained / information, contrast @ residuals * scale])
-        estimate, variance, cosines = np.concatenate(parts, axis=1)
-        freedom = self.present.sum(axis=0) - self.design.matrix.shape[1]
+            parts.append([estimate, information, squares, contrast @ residuals])
+        estimate, information, squares, along_contrast = np.concatenate(parts, axis=1)
+        return _Fits(
+            estimate=estimate,
+            information=information,
+            residuals=kept,
+            squares=squares,
+            along_contrast=along_contrast,
+            unexplained=np.maximum(squares - estimate**2 * information, 0),
+            freedom=self.present.sum(axis=0) - self.design.matrix.shape[1],
+        )
+
+    def _columns(self, fits: _Fits, alpha: float) -> dict[str, _Floats]:
+        estimate, freedom = fits.estimate, fits.freedom
+        variance = fits.unexplained / fits.information
         error = np.sqrt(variance / np.where((freedom > 0) & (variance > 0), freedom, np.nan))
         distinct, which = np.unique(freedom, return_inverse=True)
         margin = special.stdtrit(distinct, 1 - alpha / 2)[which] * error
-        columns = {
+        return {
             "difference": estimate,
             "lower": estimate - margin,
             "upper": estimate + margin,
             "statistic": estimate / error,
             "pvalue_uncorrected": 2 * special.stdtr(freedom, -np.abs(estimate / error)),
         }
-        return columns, cosines
 
     def _fit(self, values: NDArray[Any], tile: slice) -> tuple[_Floats, _Floats, _Floats]:
         """Return the coefficients, their information, and the values less the nuisance."""
@@ -204,64 +229,48 @@ def group_weights(values: NDArray[Any], present: NDArray[np.bool_], design: Desi
     return np.where(smaller, np.sqrt(noise[~smaller].mean() / noise[smaller].mean()), 1.0)
 
 
-def _maxima(
-    unit: NDArray[np.float32], contrasts: _Floats, observed: float, n_threads: int
-) -> _Floats:
-    """Return each resample's largest cosine with any pair's residuals, which rises with its t.
+class PairTable(NamedTuple):
+    """A table, strongest pair first, and whether its units were weighted by their noise."""
 
-    Stopping once enough resamples reach ``observed`` keeps the p-values valid (Besag and
-    Clifford, 1991).
-    """
-    # No cosine exceeds a pair's summed sizes times a contrast's largest weight. In a small cohort
-    # that rules out most pairs, once those with the highest bound have been tried.
-    # In a large one it rules out few, and reading the pairs in their order is quicker.
-    if len(unit) > _MOST_UNITS_FOR_BOUNDS:
-        bounds = np.full(unit.shape[1], np.inf)
-    else:
-        bounds = np.abs(unit).sum(axis=0)
-    order = np.argsort(-bounds, kind="stable")
-    tiles = np.split(order, range(_TILE_PAIRS, len(bounds), _TILE_PAIRS))
-
-    def largest(first: int) -> _Floats:
-        batch = contrasts[first : first + _BATCH].astype(np.float32)
-        reach, peaks = np.abs(batch).max(axis=1), np.zeros(len(batch))
-        for tile in tiles:
-            if not (rising := peaks < reach * bounds[tile[0]]).any():
-                break
-            cosines = unit.take(tile, axis=1).T @ batch[rising].T
-            peaks[rising] = np.max([peaks[rising], cosines.max(axis=0), -cosines.min(axis=0)], 0)
-        return peaks * _ROUND_UP
-
-    null, firsts = np.empty(0), range(0, len(contrasts), _BATCH)
-    for start in range(0, len(firsts), n_threads):
-        for peaks in thread_map(largest, firsts[start : start + n_threads], n_threads):
-            null = np.concatenate([null, peaks])
-            if (null >= observed).sum() >= _ENOUGH_EXCEEDANCES:
-                return null
-    return null
+    rows: pd.DataFrame
+    weighted: bool
 
 
 @dataclass(frozen=True, kw_only=True)
 class PairTables:
-    """The question that all tables answer, and how they resample."""
+    """The question that all tables answer, and how they resample.
+
+    ``value`` is what each unit has: a "change" from a baseline, the "mean" of one phase, or the
+    value in one "recording" of one person.
+    """
 
     design: Design
+    value: str
     alpha: float
-    n_resamples: int
-    rng: np.random.Generator
-    n_threads: int
+    resampling: Resampling
 
     def build(
-        self, unit: str, effects: Effects, baselines: Effects | None, value: str
-    ) -> tuple[pd.DataFrame, bool]:
-        """Return the table, strongest first, and whether its groups were weighted.
+        self,
+        name: str,
+        effects: Effects,
+        baselines: Effects | None,
+        *,
+        unit: str = "region",
+        borrowed: float = 0,
+    ) -> PairTable:
+        """Test the pairs of regions, or of another ``unit``, with the stream of that ``name``.
 
-        ``value`` is what each unit has: a "change" from its ``baselines``, the "mean" of one
-        phase, or the value in one "recording" of one person.
+        In the test, each pair's variance takes ``borrowed`` subjects' worth from all pairs.
         """
         models, in_second = PairModels.of(effects, self.design), self.design.in_second
+        value, resampling = self.value, self.resampling
         columns = models.infer(
-            effects.values, self.alpha, self.n_resamples, self.rng, self.n_threads
+            effects.values,
+            self.alpha,
+            resampling.n_resamples,
+            resampling.stream(name),
+            resampling.n_threads,
+            borrowed,
         )
         n_subjects = np.ones_like(effects.rows) if value == "recording" else effects.n_subjects
         table = {
@@ -281,11 +290,11 @@ class PairTables:
             columns[f"{value}_second"] = _means(effects, in_second)
         elif value != "recording" and self.design.permuted:
             columns[value] = _means(effects, np.ones(len(effects.values), bool))
-        sizes = (-np.abs(columns[name]) for name in ("difference", "statistic"))
+        sizes = (-np.abs(columns[column]) for column in ("difference", "statistic"))
         order = np.lexsort([*sizes, columns["pvalue"]])
         order = order[n_subjects[order] > 0]
-        ranked = pd.DataFrame({name: values[order] for name, values in (table | columns).items()})
-        return ranked, bool(np.ptp(models.weights))
+        ranked = pd.DataFrame({key: values[order] for key, values in (table | columns).items()})
+        return PairTable(ranked, weighted=bool(np.ptp(models.weights)))
 
 
 def _means(effects: Effects, chosen: NDArray[np.bool_]) -> NDArray[np.float64]:

@@ -29,7 +29,10 @@ def region_table(
     """
     design, n_units = tables.design, len(angles)
     vectors = comparable(angles, plain.present, design)
-    found = shared_by_region(vectors, design, tables.n_resamples, tables.rng, tables.n_threads)
+    resampling = tables.resampling
+    found = shared_by_region(
+        vectors, design, resampling.n_resamples, resampling.stream("regions"), resampling.n_threads
+    )
     ends = _incidence(plain)
     # An absent pair adds nothing to a product, so the mean square is over those that do.
     counts = plain.n_subjects

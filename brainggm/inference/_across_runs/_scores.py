@@ -11,6 +11,7 @@ from brainggm._utils._tables import holm
 from brainggm.inference._across_runs._design import Design
 from brainggm.inference._across_runs._lineup import Contrast, Lineup
 from brainggm.inference._across_runs._phase_weights import PhaseWeights
+from brainggm.inference._across_runs._resampling import Resampling
 from brainggm.inference._across_runs._shared_change import (
     SharedChange,
     gram_matrix,
@@ -104,8 +105,7 @@ def size_table(
     weights: PhaseWeights,
     overall: dict[str, float],
     alpha: float,
-    n_resamples: int,
-    rng: np.random.Generator,
+    resampling: Resampling,
 ) -> pd.DataFrame:
     """Follow the ``overall`` effect with each phase's second recording against its first."""
     distances = np.array([subject.distances for subject in lineup.subjects])
@@ -121,7 +121,8 @@ def size_table(
         if steps := [s.repeats[index][0].vector for s in lineup.subjects if s.repeats[index]]:
             # A repeat is kept as the difference over the root of 2.
             gram, design = 2 * gram_matrix(steps), Design.of_mean(len(steps))
-            tested = shared_change(gram, design, n_resamples, rng)
+            rng = resampling.stream(f"{phase} repeated")
+            tested = shared_change(gram, design, resampling.n_resamples, rng)
             found = size_of(tested, gram, design, alpha, len(steps[0])) | {"pvalue": tested.pvalue}
             rows.append(row(f"{phase} repeated", len(steps), index + 1, found))
     return pd.DataFrame(rows)

@@ -11,14 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from brainggm._utils._threads import thread_map
 from brainggm.inference._across_runs._design import NEGLIGIBLE, Design, column_tiles
+from brainggm.inference._across_runs._resampling import Resampled, resample
 from brainggm.inference._across_runs._triangles import to_matrix
 from brainggm.inference._common._pvalues import pvalues
 
 _Floats = NDArray[np.float64]
 
-_BATCH = 1_000  # Trades memory against time, and changes no result.
 # Regions' resamples are summed in float32. No tie within its error may count for rejecting.
 _ROUNDING = 1e-4
 
@@ -99,14 +98,18 @@ def shared_by_region(
         diagonals[:, region], totals[region] = np.sum(own**2, axis=1), np.sum(products**2)
         grams += [products] if few_units else []
     sums = partial(_from_grams, _products(grams)) if few_units else partial(_from_pairs, vectors)
-    batches = np.split(contrasts, range(_BATCH, len(contrasts), _BATCH))
-    squares = np.vstack(thread_map(sums, batches, n_threads))
-    statistics, square = _statistics(design, contrasts, squares, diagonals, totals)
-    observed, null = statistics[0], statistics[1:] + _ROUNDING
+
+    def measure(batch: _Floats) -> Resampled:
+        null = _statistics(design, batch, sums(batch), diagonals, totals)[0] + _ROUNDING
+        return Resampled(null.max(axis=1), null)
+
+    (observed,), square = _statistics(design, contrasts[:1], sums(contrasts[:1]), diagonals, totals)
+    exact = design.is_enumerated(n_resamples)
+    maxima, null = resample(measure, contrasts[1:], observed.max(), exact, n_threads)
     return {
         "square": square,
         "statistic": observed,
-        "pvalue": pvalues(observed, null.max(axis=1)),
+        "pvalue": pvalues(observed, maxima),
         "pvalue_uncorrected": (1 + np.sum(null >= observed, axis=0)) / (1 + len(null)),
     }
 

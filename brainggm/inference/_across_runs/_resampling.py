@@ -1,0 +1,174 @@
+"""How the tables resample: their random streams, the loop, and the p- and q-values of pairs.
+
+A design supplies the contrasts, the observed one first. :func:`resample` takes the others a batch
+at a time, for regions and for pairs alike. :func:`resample_pairs` is its use by the pairs.
+"""
+
+import copy
+import hashlib
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from brainggm._utils._threads import thread_map
+from brainggm.inference._common._pvalues import pvalues
+
+_Floats = NDArray[np.float64]
+
+_BATCH = 1_000
+# Resampling stops here, when the smallest p-value is known to a tenth of itself.
+_ENOUGH_EXCEEDANCES = 100
+# These trade memory against time, and change no result.
+_TILE_PAIRS = 256
+_MOST_UNITS_FOR_BOUNDS = 50
+# The pooled null of the pairs is read from a sample of this many cosines. Beyond the sample's few
+# largest, where it is too thin, the cosines of all pairs and resamples are counted.
+_SAMPLED_COSINES = 2**22
+_TAIL_OF_SAMPLE = 200
+# Resamples are summed in float32. Rounding them up lets no tie count in favour of rejecting.
+_ROUND_UP = 1 + 1e-5
+
+
+@dataclass(frozen=True, kw_only=True)
+class Resampling:
+    """How many resamples a question takes, on how many threads, and from which random streams."""
+
+    n_resamples: int
+    n_threads: int
+    entropy: tuple[int, ...]
+
+    @classmethod
+    def of(cls, n_resamples: int, rng: np.random.Generator, n_threads: int = 1) -> Self:
+        """Seed the streams from a copy of ``rng``, whose own draws are the whole network's."""
+        entropy = copy.deepcopy(rng).integers(2**32, size=4).tolist()
+        return cls(n_resamples=n_resamples, n_threads=n_threads, entropy=tuple(entropy))
+
+    def within(self, name: str) -> Self:
+        """Return the resampling of one part, whose streams are independent of all others."""
+        digest = int.from_bytes(hashlib.sha256(name.encode()).digest())
+        return replace(self, entropy=(*self.entropy, digest))
+
+    def stream(self, name: str) -> np.random.Generator:
+        """Start the stream of a table or check. It depends on the seed and the name alone."""
+        return np.random.default_rng(self.within(name).entropy)
+
+
+class Resampled(NamedTuple):
+    """Each resample's largest statistic, and whichever other statistics the table keeps."""
+
+    maxima: _Floats
+    kept: NDArray[Any]
+
+
+def resample(
+    measure: Callable[[_Floats], Resampled],
+    contrasts: _Floats,
+    strongest: float,
+    exact: bool,
+    n_threads: int,
+) -> Resampled:
+    """Measure the resampled contrasts, until enough of them reach the ``strongest`` statistic.
+
+    Stopping then keeps the p-values valid (Besag and Clifford, 1991). Contrasts that are
+    enumerated, or ``exact``, come in no random order, so all are taken.
+    """
+    batches = np.split(contrasts, range(_BATCH, len(contrasts), _BATCH))
+    done: list[Resampled] = []
+    n_exceeding = 0
+    for start in range(0, len(batches), n_threads):
+        for batch in thread_map(measure, batches[start : start + n_threads], n_threads):
+            # What a thread did beyond the stop is dropped, so that threads change no result.
+            if exact or n_exceeding < _ENOUGH_EXCEEDANCES:
+                done.append(batch)
+                n_exceeding += int(np.sum(batch.maxima >= strongest))
+        if not exact and n_exceeding >= _ENOUGH_EXCEEDANCES:
+            break
+    return Resampled(*map(np.concatenate, zip(*done, strict=True)))
+
+
+class PairTests(NamedTuple):
+    """The family-wise p-value and the q-value of each pair."""
+
+    pvalues: _Floats
+    qvalues: _Floats
+
+
+def resample_pairs(
+    residuals: NDArray[np.float32], sizes: _Floats, contrasts: _Floats, exact: bool, n_threads: int
+) -> PairTests:
+    """Compare the pairs' ``sizes`` with those that the resampled ``contrasts`` give.
+
+    A size is the absolute product of a contrast and a column of ``residuals``. That is a cosine,
+    which rises with the pair's t. A p-value goes by each resample's largest size. A q-value is the
+    mean number of sizes in a resample that reach a threshold, over the number that were observed
+    to, at the best threshold that includes the pair.
+    """
+    # No cosine exceeds a pair's summed sizes times a contrast's largest weight. In a small cohort
+    # that rules out most pairs, once those with the highest bound have been tried.
+    # In a large one it rules out few, and reading the pairs in their order is quicker.
+    bounds = np.full(len(sizes), np.inf)
+    if len(residuals) <= _MOST_UNITS_FOR_BOUNDS:
+        bounds = np.abs(residuals).sum(axis=0)
+        order = np.argsort(-bounds, kind="stable")
+        residuals, bounds = residuals.take(order, axis=1), bounds[order]
+    sample = _sample_of_sizes(residuals, contrasts)
+    is_complete = len(sample) == len(sizes) * len(contrasts)
+    tail_start = np.inf if is_complete else float(sample[-_TAIL_OF_SAMPLE])
+
+    def measure(batch: _Floats) -> Resampled:
+        return _largest_sizes(residuals, bounds, batch.astype(np.float32), tail_start)
+
+    maxima, tail = resample(measure, contrasts, sizes.max(), exact, n_threads)
+    order = np.argsort(sizes)
+    rising = sizes[order]
+    per_resample = np.where(
+        rising > tail_start * _ROUND_UP,
+        _n_reaching(rising, np.sort(tail)) / max(len(maxima), 1),
+        _n_reaching(rising, sample) * len(sizes) / max(len(sample), 1),
+    )
+    n_observed = len(sizes) - np.searchsorted(rising, rising)
+    # The observed contrast counts as one of the resamples, as it does in a p-value.
+    rates = (1 + len(maxima) * per_resample / n_observed) / (1 + len(maxima))
+    qvalues = np.empty(len(sizes))
+    qvalues[order] = np.minimum.accumulate(rates).clip(max=1)
+    return PairTests(pvalues(sizes, maxima * _ROUND_UP), qvalues)
+
+
+def _sample_of_sizes(residuals: NDArray[np.float32], contrasts: _Floats) -> NDArray[np.float32]:
+    """Return the sorted sizes of evenly spread pairs and contrasts: of all, if they are few."""
+    n_pairs = residuals.shape[1]
+    # Pairs move together, so a sample needs many resamples more than it needs many pairs.
+    n_contrasts = max(_SAMPLED_COSINES // n_pairs, _BATCH)
+    chosen = contrasts[:: max(math.ceil(len(contrasts) / n_contrasts), 1)].astype(np.float32)
+    step = max(math.ceil(n_pairs * len(chosen) / _SAMPLED_COSINES), 1)
+    sample = (chosen @ np.ascontiguousarray(residuals[:, step // 2 :: step])).ravel()
+    np.abs(sample, out=sample).sort()
+    return sample
+
+
+def _largest_sizes(
+    residuals: NDArray[np.float32], bounds: _Floats, batch: NDArray[np.float32], tail_start: float
+) -> Resampled:
+    """Return each contrast's largest size, and all the sizes beyond ``tail_start``."""
+    reach, maxima = np.abs(batch).max(axis=1), np.zeros(len(batch))
+    tail = [np.empty(0, np.float32)]
+    for start in range(0, len(bounds), _TILE_PAIRS):
+        undecided = np.minimum(maxima, tail_start) < reach * bounds[start]
+        if not undecided.any():
+            break
+        contrasts = batch if undecided.all() else batch[undecided]
+        cosines = residuals[:, start : start + _TILE_PAIRS].T @ contrasts.T
+        largest = np.maximum(cosines.max(axis=0), -cosines.min(axis=0))
+        maxima[undecided] = np.maximum(maxima[undecided], largest)
+        beyond = np.abs(cosines[:, largest > tail_start])
+        tail.append(beyond[beyond > tail_start])
+    return Resampled(maxima, np.concatenate(tail))
+
+
+def _n_reaching(thresholds: _Floats, rising: NDArray[np.float32]) -> NDArray[np.intp]:
+    """Count the sorted resampled sizes that reach each threshold, ties included."""
+    return len(rising) - np.searchsorted(rising, (thresholds / _ROUND_UP).astype(np.float32))
