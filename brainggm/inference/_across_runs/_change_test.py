@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any, cast
 
 from brainggm._utils._checks import Seed
-from brainggm._utils._messages import listing, option, warn
+from brainggm._utils._messages import listing, warn
 from brainggm.exceptions import BrainGGMWarning, InputError
 from brainggm.inference._across_runs._change_result import AssociationResult, ChangeResult
 from brainggm.inference._across_runs._comparison import Comparison, Testing
@@ -238,11 +238,8 @@ def _run(
     refuse_transposed(filter(_holds_runs, runs))
     comparison = Comparison(_Summaries(data, weights.phases), weights, kind, testing.n_jobs)
     result = comparison.test(variables, testing)
-    if kind == "auto" and result.kind == "correlation":
-        advice = f"Pass {option('kind', 'correlation')} to ask for them."
-        warn("plain_correlations", f"{result.notes[0]} {advice}")
     for record in result.records:
-        if record.code in ("unlike_filters", "out_of_step"):
+        if record.code in ("unlike_filters", "unlike_global_signal", "out_of_step"):
             warn(record.code, record.message, **record.values)
     return result
 

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from scipy.linalg import null_space
 
 from brainggm._utils._checks import Seed, as_generator, check_choice, check_probability
-from brainggm._utils._messages import option
+from brainggm._utils._messages import option, warn
 from brainggm._utils._parcel_names import spelled_networks
 from brainggm._utils._threads import resolve_n_jobs, single_threaded_blas
 from brainggm.exceptions import InputError
@@ -91,6 +91,12 @@ class Comparison:
         self._rivals = Rivals(summaries, self.survey, self.lineup)
         self.kind = "correlation" if kind == "correlation" or self.lineup.obstacle else "partial"
         self._fell_back = kind == "auto" and self.kind == "correlation"
+        if self._fell_back:
+            warn(
+                "plain_correlations",
+                f"The tables hold plain correlations, because {self.lineup.obstacle}. Pass "
+                f"{option('kind', 'correlation')} to ask for them.",
+            )
 
     def test(self, variables: Variables, testing: Testing) -> ChangeResult:
         """Answer one question for the whole network, regions, networks and pairs."""
