@@ -181,7 +181,7 @@ class Comparison:
         tables = PairTables(
             design=model.design, value=self._value, alpha=alpha, resampling=resampling
         )
-        networks = self._network_pairs(testing.networks)
+        networks = self._network_pairs(model, testing.networks)
         pairs = self._pair_tables(model, tables, networks)
         by_region = self._region_table(model, tables, pairs["correlations"].rows, networks)
         frames: dict[str, Any] = dict.fromkeys(_TABLES) | {"by_region": by_region}
@@ -221,6 +221,7 @@ class Comparison:
             family_size=testing.family_size,
             n_subjects=len(subjects),
             regions=self.survey.regions,
+            atlas=self.survey.atlas,
             left_out=self.survey.left_out,
             notes=tuple(record.message for record in records),
             records=records,
@@ -263,12 +264,15 @@ class Comparison:
             return values, None
         return values, replace(values, values=_rows(measure.baselines, model))
 
-    def _network_pairs(self, networks: BySubject) -> NetworkPairs | None:
+    def _network_pairs(self, model: Model, networks: BySubject) -> NetworkPairs | None:
         """Sort the pairs into the given networks, or else into those that the ids spell out."""
         regions = self.survey.regions
         if networks is None and any(spelled := spelled_networks(regions.tolist())):
             networks = dict(zip(regions.tolist(), spelled, strict=True))
-        return None if networks is None else NetworkPairs.of(regions, networks)
+        if networks is None:
+            return None
+        pairs, _ = self._effects(model, self.lineup.measures["correlation"])
+        return NetworkPairs.of(pairs, networks)
 
     def _in_given_order(self, subjects: pd.DataFrame) -> pd.DataFrame:
         place = {subject: index for index, subject in enumerate(self.summaries)}

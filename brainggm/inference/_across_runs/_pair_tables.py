@@ -45,27 +45,27 @@ class NetworkPairs:
     cell_of: NDArray[np.intp]
 
     @classmethod
-    def of(cls, regions: NDArray[Any], networks: Mapping[Any, Any] | pd.Series) -> Self:
+    def of(cls, pairs: Effects, networks: Mapping[Any, Any] | pd.Series) -> Self:
         """Look up each region's network, and name the regions that have none."""
         if not isinstance(networks, Mapping | pd.Series):
             raise InputError(
                 "networks must map region ids to network names, as dict(zip(regions, names)) "
                 f"does; got {type(networks).__name__}."
             )
-        given = pd.Series([networks.get(region) for region in regions.tolist()], dtype=object)
+        given = pd.Series([networks.get(region) for region in pairs.labels.tolist()], dtype=object)
         codes, names = pd.factorize(given)
         if (codes >= 0).sum() < 2:
             raise InputError(
-                f"networks names fewer than two of the regions ({listing(regions)}); its keys "
+                f"networks names fewer than two of the regions ({listing(pairs.labels)}); its keys "
                 f"are {listing(map(repr, networks.keys()))}. Key it by region id."
             )
         if (codes < 0).any():
             warn(
                 "regions_without_network",
-                f"Regions {listing(regions[codes < 0])} have no network, and were left out of "
+                f"Regions {listing(pairs.labels[codes < 0])} have no network, and were left out of "
                 "the test of networks.",
             )
-        first, second = np.sort(codes[np.array(np.triu_indices(len(regions), 1))], axis=0)
+        first, second = np.sort([codes[pairs.rows], codes[pairs.columns]], axis=0)
         inside = first >= 0
         cells, cell_of = np.unique((first * len(names) + second)[inside], return_inverse=True)
         return cls(np.array(names.tolist()), codes, inside, cells, cell_of)

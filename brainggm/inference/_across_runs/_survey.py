@@ -15,6 +15,7 @@ from brainggm.exceptions import InputError
 from brainggm.inference._across_runs._phase_summary import PhaseSummary
 from brainggm.inference._across_runs._phase_weights import PhaseWeights
 from brainggm.inference._across_runs._triangles import pairs_among, to_pairs
+from brainggm.series import shared_atlas
 
 Summaries: TypeAlias = Mapping[Any, Mapping[Any, PhaseSummary]]
 
@@ -38,6 +39,7 @@ class Survey:
     n_repeats: int
     held_out: NDArray[np.float64]
     tilts: NDArray[np.float64]
+    atlas: Any = None
 
 
 def shared_regions(phases: list[PhaseSummary]) -> NDArray[Any]:
@@ -50,7 +52,7 @@ def take_survey(summaries: Summaries, weights: PhaseWeights) -> Survey:
     subjects: list[Any] = []
     left_out, pool, n_regions, n_free, n_repeats = {}, _Pool(), [], [], 0
     owners: dict[bytes, Any] = {}
-    copies = []
+    copies, atlases = [], []
     first: tuple[str, PhaseSummary] | None = None
     for subject in sorted(summaries, key=str):
         given = summaries[subject]
@@ -75,6 +77,7 @@ def take_survey(summaries: Summaries, weights: PhaseWeights) -> Survey:
             sides = weights.in_target if weights.is_contrast else [len(subjects) % 2]
             pool.add(phases, sides, regions)
             subjects.append(subject)
+            atlases += [phase.atlas for phase in phases]
             n_regions.append(len(regions))
             n_free.append([phase.n_free.sum() for phase in phases])
             n_repeats += len(runs) - len(phases)
@@ -96,6 +99,7 @@ def take_survey(summaries: Summaries, weights: PhaseWeights) -> Survey:
         n_repeats=n_repeats,
         held_out=means[:, 0].sum(axis=0),
         tilts=means[:, 1:],
+        atlas=shared_atlas(atlases),
     )
 
 
