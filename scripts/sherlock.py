@@ -8,8 +8,8 @@ phases movie and recall. OUT becomes an ordinary cohort folder, with subject_tab
 and acf.png added. Running the same command again resumes it.
 
 The movie file is two runs joined. The published procedure takes it whole, as the paper does. The
-change test takes the two runs as repeats, from the series already extracted; its tables, checks and
-maps go to OUT/change. OUT/report.html has both answers.
+change test takes the two runs as repeats, from the series already extracted; its subjects are
+in OUT/change. OUT has the tables and the report of both answers.
 """
 
 import argparse
@@ -18,6 +18,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -98,15 +99,16 @@ def as_extracted(runs: Sequence[RunSource], folder: Path, phase: str) -> list[Ru
 
 def with_change(paper: CohortResult, repeats: CohortResult) -> CohortResult:
     """Put the change test of the cut movie, and its warnings, into the cohort of the whole one."""
-    further = repeats.warnings[~repeats.warnings["code"].isin(paper.warnings["code"])]
+    is_new = ~repeats.warnings["code"].isin(paper.warnings["code"])
     return replace(
         paper,
         table=paper.table.assign(**repeats.table[CHANGE_COLUMNS]),
         change=repeats.change,
         unavailable=repeats.unavailable,
-        family_sizes={**paper.family_sizes, "p_change": repeats.table["p_change"].count()},
-        warnings=pd.concat([paper.warnings, further], ignore_index=True),
-        records=(*paper.records, *repeats.records),
+        family_sizes={**paper.family_sizes, "p_change": repeats.family_sizes["p_change"]},
+        warnings=pd.concat([paper.warnings, repeats.warnings[is_new]], ignore_index=True),
+        records=(*paper.records, *compress(repeats.records, is_new)),
+        failures=(*paper.failures, *(why for why in repeats.failures if why.subject is None)),
         settings=replace(paper.settings, change=True),
     )
 
@@ -152,28 +154,43 @@ def analyse(options: argparse.Namespace) -> CohortResult:
     """Run the published procedure on the images, and the change test on their series."""
     download = options.source.is_dir()
     source = find_runs(options.source) if download else options.source
-    shared = {
-        "reference": "movie",
-        "target": "recall",
-        "atlas": options.atlas,
-        "min_coverage": options.min_coverage,
-        "t_r": T_R if download else None,
-        "rng": options.seed,
-        "n_jobs": options.n_jobs,
-        "progress": True,
-        "report": False,
-    }
-    paper = run_cohort(source, options.out, hurst_method="dfa", change=False, **shared)
-    if paper.input_counts["nifti"]:  # Tables have no default atlas.
-        shared["atlas"] = options.atlas or "shen268"
-    runs = runs_for_change(source, paper)
-    repeats = run_cohort(runs, options.out / "change", published=False, difference=False, **shared)
-    return with_change(paper, repeats)
+    shared = {"min_coverage": options.min_coverage, "t_r": T_R if download else None}
+    design = {"reference": "movie", "target": "recall", "rng": options.seed}
+
+    def add_change(paper: CohortResult) -> CohortResult:
+        # Tables have no default atlas.
+        atlas = options.atlas or ("shen268" if paper.input_counts["nifti"] else None)
+        repeats = run_cohort(
+            runs_for_change(source, paper),
+            options.out / "change",
+            atlas=atlas,
+            published=False,
+            difference=False,
+            n_jobs=options.n_jobs,
+            progress=True,
+            report=False,
+            **design,
+            **shared,
+        )
+        return with_change(paper, repeats)
+
+    as_published = {"atlas": options.atlas, "hurst_method": "dfa", "change": False}
+    return cohort.analyse_cohort(
+        source,
+        options.out,
+        cohort.make_settings(shared | as_published, **design),
+        level=None,
+        participants=None,
+        n_jobs=options.n_jobs,
+        scheduler=None,
+        progress=True,
+        write_report=write_report,
+        amend=add_change,
+    )
 
 
 def show(result: CohortResult, out_dir: Path) -> None:
     """Write and print what the paper shows, then both answers and the checks."""
-    write_report(result, out_dir / "report.html")
     save_figures(result, out_dir)
     table = subject_table(result)
     table.to_csv(out_dir / "subject_table.tsv", sep="\t", index=False, na_rep="n/a")

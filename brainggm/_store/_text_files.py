@@ -149,6 +149,7 @@ def series_files(stem: str, run: RegionSeries, **metadata: Any) -> dict[str, byt
         "FilterOrder": run.filter_order,
         "NumberOfRegressors": run.n_regressors or (0 if run.regressors_known else None),
         "RegressorsKnown": run.regressors_known or None,
+        "GlobalSignalRegressed": run.global_signal_regressed,
         "Cuts": run.frames[1:][np.diff(run.runs) != 0].tolist() or None,
         **metadata,
     }

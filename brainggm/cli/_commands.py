@@ -9,14 +9,18 @@ from typing import Any
 
 from brainggm._run_cohort import run_cohort
 from brainggm._store._report_and_demo import check_report_file
-from brainggm._utils._messages import count
+from brainggm._utils._messages import Record, count, listing
 from brainggm.cli._dry_run import foretell
-from brainggm.cli._exit_codes import Exit
+from brainggm.cli._exit_codes import REPORT_IT, Exit
 from brainggm.cli._run_commands import diagnose, extract
 from brainggm.cohort import (
+    FAULT,
+    GROUP,
     REPORT,
     CohortResult,
+    CohortSettings,
     OutputFolder,
+    asks_across_subjects,
     bullets,
     failures,
     load_cohort,
@@ -27,14 +31,16 @@ from brainggm.exceptions import BrainGGMWarning, OutputWarning
 __all__ = ["cohort", "demo", "diagnose", "extract", "report"]
 
 
-def cohort(source: str, out_dir: str, *, dry_run: bool = False, **options: Any) -> Exit:
+def cohort(
+    source: str, out_dir: str, *, dry_run: bool = False, debug: bool = False, **options: Any
+) -> Exit:
     """Run a cohort, or foresee what it would give."""
     if dry_run:
         return foretell(source, out_dir, options)
-    return _exit_code(_run(source, out_dir, **options))
+    return _exit_code(_run(source, out_dir, **options), debug)
 
 
-def demo(out_dir: str, *, rng: int = 0, **options: Any) -> Exit:
+def demo(out_dir: str, *, rng: int = 0, debug: bool = False, **options: Any) -> Exit:
     """Simulate a cohort, analyse it, and set the finding beside the truth."""
     from brainggm.datasets import make_demo_cohort
 
@@ -52,7 +58,7 @@ def demo(out_dir: str, *, rng: int = 0, **options: Any) -> Exit:
             f"{len(found - planted)}. A new edge moves its neighbours' correlations too."
         )
         print(f"\n{bullets('The truth behind this demo', [made.description, score])}")
-    return _exit_code(result)
+    return _exit_code(result, debug)
 
 
 def report(out_dir: str, *, out: str | None = None) -> Exit:
@@ -104,17 +110,43 @@ def _where(result: CohortResult, out_dir: str, options: dict[str, Any]) -> str:
     return f"{table}\nReport: {Path(out_dir, REPORT)}" if options.get("report", True) else table
 
 
-def _exit_code(result: CohortResult) -> Exit:
-    failed, lost = result.failed, result.lost
-    if not failed:
+def _exit_code(result: CohortResult, debug: bool) -> Exit:
+    """Say in a line what is missing from a run that came to its end."""
+    sys.stdout.flush()
+    if debug:
+        traces = (record.values.get("traceback") for record in result.failures)
+        print(*dict.fromkeys(filter(None, traces)), sep="", end="", file=sys.stderr)
+    untested = [record for record in result.failures if record.subject is None]
+    if faults := [record for record in untested if record.code == FAULT]:
+        print(f"brainggm: error: {faults[0].message}\n{REPORT_IT}", file=sys.stderr)
+        return Exit.UNEXPECTED_ERROR
+    missing = _missing_subjects(result)
+    labels = [record.values["target"] for record in untested if _was_due(record, result.settings)]
+    if labels:
+        missing.append(f"a test of {listing(dict.fromkeys(labels))} could not be made")
+    if not missing:
         return Exit.OK
+    print(f"brainggm: {', and '.join(missing)}.", file=sys.stderr)
+    return Exit.SOME_FAILED
+
+
+def _was_due(failure: Record, settings: CohortSettings) -> bool:
+    """Tell whether a test across subjects is missed: one that the data rule out is not, unasked."""
+    asked = failure.values["test"] != GROUP.name and asks_across_subjects(settings)
+    return asked or not failure.values.get("lasting")
+
+
+def _missing_subjects(result: CohortResult) -> list[str]:
+    absent = result._absent
+    failed, lost = result.failed.keys() - absent, result.lost.keys() - absent
     total = count(len(result.subjects), "subject")
     parts = [f"{len(lost)} of {total} failed"] if lost else []
-    if partly := len(failed) - len(lost):
-        who = f"{partly} more" if lost else f"{partly} of {total}"
+    if absent:
+        who = f"{len(absent)} more" if parts else f"{len(absent)} of {total}"
+        parts.append(f"{who} {'lacks' if len(absent) == 1 else 'lack'} a phase")
+    if partly := len(failed - lost):
+        who = f"{partly} more" if parts else f"{partly} of {total}"
         published = result.settings.published and result.settings.targets
         what = "the published procedure" if published else "the analysis"
         parts.append(f"{what} is incomplete for {who}")
-    sys.stdout.flush()
-    print(f"brainggm: {', and '.join(parts)}.", file=sys.stderr)
-    return Exit.SOME_FAILED
+    return parts

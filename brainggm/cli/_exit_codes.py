@@ -2,6 +2,8 @@
 
 from enum import IntEnum
 
+REPORT_IT = "Please report it, with the output of --debug."
+
 
 class Exit(IntEnum):
     """How a command ended."""

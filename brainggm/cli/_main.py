@@ -13,7 +13,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from brainggm.cli._exit_codes import Exit
+from brainggm.cli._exit_codes import REPORT_IT, Exit
 from brainggm.cli._parser import parse
 from brainggm.exceptions import BrainGGMError, DownloadError
 
@@ -41,6 +41,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     os.environ.setdefault("VECLIB_MAXIMUM_THREADS", "1")  # Apple's BLAS reads it only as it loads.
     options = parse(argv)
     command, debug = options.pop("command"), options.pop("debug", False)
+    runs_a_cohort = command in ("cohort", "demo")
+    if runs_a_cohort:  # It goes on after a fault, and shows the traceback itself.
+        options["debug"] = debug
     try:
         with _terminal():
             # Imported late, so that --help needs no scientific library.
@@ -57,7 +60,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (Exception, KeyboardInterrupt) as error:
         if debug:
             traceback.print_exc()
-        code, message = _diagnose(error, _RESUME if command in ("cohort", "demo") else "")
+        code, message = _diagnose(error, _RESUME if runs_a_cohort else "")
         print(f"brainggm: {message}", file=sys.stderr)
         return int(code)
 
@@ -77,7 +80,7 @@ def _diagnose(error: BaseException, resume: str) -> tuple[Exit, str]:
         if full:
             return Exit.SYSTEM_ERROR, f"{message} Make room on that disk.{resume}"
         return Exit.SYSTEM_ERROR, message + (resume if isinstance(error, ConnectionError) else "")
-    return Exit.UNEXPECTED_ERROR, f"{message}\nPlease report it, with the output of --debug."
+    return Exit.UNEXPECTED_ERROR, f"{message}\n{REPORT_IT}"
 
 
 @contextmanager

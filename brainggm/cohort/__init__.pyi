@@ -10,7 +10,7 @@ from ._batch import (
     extract_item as extract_item,
     process_items as process_items,
 )
-from ._failures import OK as OK, explain as explain
+from ._failures import FAULT as FAULT, OK as OK, explain as explain
 from ._forecast import (
     Outlook as Outlook,
     foresee_cohort as foresee_cohort,
@@ -41,6 +41,7 @@ from ._tests import (
     TESTS as TESTS,
     Column as Column,
     Test as Test,
+    asks_across_subjects as asks_across_subjects,
     results_in as results_in,
     shared_level as shared_level,
 )

@@ -13,6 +13,8 @@ from brainggm._utils._messages import Record
 from brainggm.exceptions import BrainGGMError, BrainGGMWarning, LimitError
 
 OK = "ok"
+# The code of a failure that is brainggm's own fault. Its values hold the traceback.
+FAULT = "unexpected"
 
 # These speak to programmers about libraries, not to users about their data.
 _NOT_ABOUT_DATA = (
@@ -69,7 +71,8 @@ def explain(error: BaseException) -> Record:
         message = f"{where}{_one_line(error.strerror or error)}."
         return Record("system_error", message, values={"origin": f"errno {error.errno}"})
     message = f"Unexpected {type(error).__name__} at {origin}: {_one_line(error)}"
-    return Record("unexpected", message, values={"origin": origin})
+    trace = "".join(traceback.format_exception(error))
+    return Record(FAULT, message, values={"origin": origin, "traceback": trace})
 
 
 def kind_of(record: Record) -> str:

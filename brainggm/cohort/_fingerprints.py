@@ -84,7 +84,8 @@ def digest_of(description: Any) -> str:
 def digest_series(series: RegionSeries) -> str:
     """Digest a series' values and all that is known of them, but for where they came from."""
     digest = hashlib.sha256()
-    for part in (getattr(series, f.name) for f in fields(series) if f.name != "source"):
+    names = [f.name for f in fields(series) if f.name not in ("source", "atlas")]
+    for part in (getattr(series, name) for name in names):
         if isinstance(part, np.ndarray) and not part.dtype.hasobject:
             digest.update(f"{part.dtype}{part.shape}".encode() + part.tobytes())
         else:

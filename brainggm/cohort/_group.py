@@ -21,7 +21,7 @@ from brainggm.cohort._output._stored_results import StoredSubjects
 from brainggm.cohort._plan import Plan
 from brainggm.cohort._results import CohortResult, SubjectResult, answer_field
 from brainggm.cohort._runs import count_inputs
-from brainggm.cohort._settings import MOTION_CHANGE, CohortSettings
+from brainggm.cohort._settings import MOTION_CHANGE
 from brainggm.cohort._subject import random_stream
 from brainggm.cohort._table import (
     COLUMNS,
@@ -82,16 +82,28 @@ class Summaries(Mapping[str, Mapping[str, "PhaseSummary"]]):
 
 _KEY = ["subject", "target"]
 _ASKED = {"groups": "groups", "predictor": "predictor", "adjusted": "covariates"}
+# The change test's own default. A setting meant to hurry the subjects' tests does not lower it.
+_FEWEST_RESAMPLES = 9_999
 
 
 @dataclass
 class AcrossSubjects:
-    """The tests made so far, by their field of ``CohortResult`` and then by label."""
+    """The tests made so far, by their field of ``CohortResult`` and then by label.
+
+    ``failures`` says why the others were not made.
+    """
 
     cohort: CohortResult
     variables: pd.DataFrame
     n_threads: int
+    n_resamples: int
     found: dict[str, dict[str, Any]] = field(default_factory=lambda: defaultdict(dict))
+    failures: list[Record] = field(default_factory=list)
+
+    def fail(self, test: str, label: str, reason: Record) -> None:
+        """Keep the reason why a test was not made, from which the exit code follows."""
+        values = {**reason.values, "test": test, "target": label, "column": None}
+        self.failures.append(replace(reason, values=values))
 
     def ask(self, label: str, summaries: Summaries, absent: Mapping[str, str]) -> None:
         """Line the subjects up once, and answer each topic. The ``absent`` have their reasons."""
@@ -109,8 +121,10 @@ class AcrossSubjects:
             elif place:
                 message = f"{label} could not be tested with the {_ASKED[topic]}. {reason.message}"
                 warn("variables_untested", message, label=label, reason=reason.message)
+                self.fail(topic, label, reason)
             else:
                 self.found["unavailable"][label] = reason.message
+                self.fail(topic, label, reason)
                 return
 
     def _test(self, comparison: inference.Comparison, label: str, topic: str) -> Any:
@@ -123,6 +137,7 @@ class AcrossSubjects:
             networks=_networks(self.cohort, comparison.survey.regions),
             alpha=settings.alpha,
             family_size=len(settings.weights),
+            n_resamples=self.n_resamples,
             rng=random_stream(settings.seed, "change"),
             n_jobs=self.n_threads,
         )
@@ -179,12 +194,17 @@ def correct(
     stored: StoredSubjects,
     variables: pd.DataFrame,
     n_threads: int,
+    n_resamples: int | None = None,
 ) -> CohortResult:
-    """Add the tests across subjects, Holm's correction, and what may be concluded."""
+    """Add the tests across subjects, Holm's correction, and what may be concluded.
+
+    ``n_resamples`` is the number that the caller stated, if any.
+    """
     settings = result.settings
     messages = _cautions(result, plan, records)
     everyone = Summaries(stored.summaries, sorted(plan.runs))
-    tests, group = AcrossSubjects(result, variables, n_threads), {}
+    tests = AcrossSubjects(result, variables, n_threads, max(n_resamples or 0, _FEWEST_RESAMPLES))
+    group = {}
     prefix = "Change test: " if settings.phase is None else "Association test: "
     for label, phases in settings.labels.items():
         across = settings.change and label in settings.weights
@@ -193,6 +213,7 @@ def correct(
         if obstacle:
             if across:
                 tests.found["unavailable"][label] = obstacle
+                tests.fail("change", label, Record("refused", obstacle, values={"lasting": True}))
             elif within and rows:
                 messages.append(Record("unlike_columns", obstacle))
             continue
@@ -203,7 +224,7 @@ def correct(
         if within:
             with collect_warnings(messages, "Group test: "):
                 networks = _networks(result, present.regions())
-                group[label] = _group_test(stored, settings, rows, networks, n_threads)
+                group[label] = _group_test(stored, tests, rows, networks)
     messages += _other_atlas(result, everyone.regions())
     table = tests.corrected(result.table)
     memory = {phase: everyone.memory(phase) for phase in settings.phases}
@@ -215,6 +236,7 @@ def correct(
         memory={phase: diagnostics.pool_memory(own) for phase, own in memory.items() if own},
         group={target: tested for target, tested in group.items() if tested is not None},
         family_sizes={column: int(table[column].count()) for column in CORRECTED},
+        failures=(*result.failures, *tests.failures),
         **_warnings(plan, messages, records),
     )
     return replace(result, conclusion=conclude(result))
@@ -271,12 +293,9 @@ def _unlike_columns(rows: list[dict[str, Any]]) -> str:
 
 
 def _group_test(
-    stored: StoredSubjects,
-    settings: CohortSettings,
-    rows: list[dict[str, Any]],
-    networks: Any,
-    n_threads: int,
+    stored: StoredSubjects, tests: AcrossSubjects, rows: list[dict[str, Any]], networks: Any
 ) -> Any:
+    settings = tests.cohort.settings
     subjects, target = [row["subject"] for row in rows if "p_difference" in row], rows[0]["target"]
     if len(subjects) < 2:
         return None
@@ -286,10 +305,11 @@ def _group_test(
         networks=networks,
         alpha=settings.alpha,
         rng=random_stream(settings.seed, "group"),
-        n_jobs=n_threads,
+        n_jobs=tests.n_threads,
     )
     if reason:
         warn("group_untested", f"could not be computed for {target}. {reason.message}")
+        tests.fail("group", target, reason)
     return tested
 
 

@@ -12,10 +12,12 @@ from brainggm._utils._threads import resolve_n_jobs
 from brainggm.cohort._covariates import read_variables
 from brainggm.cohort._group import correct, gather
 from brainggm.cohort._output._folder import REPORT
+from brainggm.cohort._own_atlas import with_own_atlas
 from brainggm.cohort._participants import Participants
 from brainggm.cohort._plan import make_plan
 from brainggm.cohort._results import CohortResult
 from brainggm.cohort._settings import CohortSettings
+from brainggm.cohort._words._conclusion import conclude
 from brainggm.cohort._workers import dask_client
 from brainggm.exceptions import CalibrationWarning, DataWarning, InputError
 
@@ -31,8 +33,12 @@ def analyse_cohort(
     scheduler: Any,
     progress: bool,
     write_report: Callable[[CohortResult, Path], Any] | None,
+    amend: Callable[[CohortResult], CohortResult] | None = None,
 ) -> CohortResult:
-    """Run the levels asked for. The arguments are those of :func:`brainggm.run_cohort`."""
+    """Run the levels asked for. The arguments are those of :func:`brainggm.run_cohort`.
+
+    ``amend`` may add to the cohort's result before it is stored and reported.
+    """
     n_cores = resolve_n_jobs(n_jobs)
     if level is not None:
         check_choice("The level", level, ("participant", "group"))
@@ -49,20 +55,26 @@ def analyse_cohort(
         out = done.subjects.out_dir
         result = replace(gather(plan, done.records, done.subjects), out_dir=out)
         if variables is not None:
-            result = correct(result, plan, done.records, done.subjects, variables, n_cores)
+            result = correct(
+                result, plan, done.records, done.subjects, variables, n_cores, settings.n_resamples
+            )
+            if amend:
+                result = amend(result)
+                result = replace(result, conclusion=conclude(result))
             if done.store(result, level) and out and write_report:
                 write_report(result, out / REPORT)
     _announce(result, plan.warnings)
-    return result
+    return with_own_atlas(result)
 
 
 def _announce(result: CohortResult, about_inputs: list[Record]) -> None:
     """Keep what went wrong from passing unnoticed, without a warning per subject."""
     total, lost = len(result.subjects), result.lost
     if lost:
+        how = "lack a phase" if lost.keys() <= result._absent.keys() else "failed"
         warn(
             "subjects_lost",
-            f"{len(lost)} of {total} subjects failed ({listing(lost)}); see result.failed. The "
+            f"{len(lost)} of {total} subjects {how} ({listing(lost)}); see result.failed. The "
             f"first: {next(iter(lost.values()))}",
         )
     if partly := {s: reason for s, reason in result.failed.items() if s not in lost}:

@@ -309,6 +309,13 @@ def results_in(comparison: Any) -> list[tuple[Test, Any]]:
     return [(test, result) for test, result in pairs if result is not None]
 
 
+def asks_across_subjects(settings: CohortSettings) -> bool:
+    """Tell whether a test across subjects was asked for, and does not merely run by default."""
+    question = settings.contrasts, settings.between, settings.kind == "partial"
+    variables = settings.groups, settings.predictor, settings.covariates, settings.families
+    return settings.change and any((*question, *variables))
+
+
 def shared_level(settings: CohortSettings) -> float:
     """Return the level of the group test: the targets share alpha equally."""
     return settings.alpha / max(len(settings.targets), 1)

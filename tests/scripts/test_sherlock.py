@@ -5,6 +5,7 @@ import pytest
 from scripts_helpers import import_script
 
 from brainggm import graph_test, run_cohort
+from brainggm.cli import main
 from brainggm.cohort import _loading
 from brainggm.cohort._table import COLUMNS, as_table, holm
 from brainggm.simulation import FractionalNoise, GaussianProcess, banded_precision
@@ -72,6 +73,7 @@ def test_a_download_finished_in_two_goes_equals_its_manifest(download, tmp_path)
     code, table = run(download, tmp_path / "out")
     assert (code, table["subject"].tolist()) == (0, ["02", "10"])
     assert (table["p_movie"] >= 0.05).all()
+    assert not (tmp_path / "out" / "brainggm-set-aside").exists()
     for name in ("hurst.png", "acf.png"):
         assert (tmp_path / "out" / name).read_bytes().startswith(b"\x89PNG")
 
@@ -90,7 +92,10 @@ def test_the_movie_is_two_runs_for_the_change_test_alone(download, tmp_path, mon
     _, table = run(download, tmp_path / "out")
     assert table["p_change_holm"].notna().all()
     assert "order" in capsys.readouterr().out.split("Checks:")[1]
-    assert "movie repeated" in (tmp_path / "out" / "report.html").read_text("utf-8")
+    page = (tmp_path / "out" / "report.html").read_text("utf-8")
+    assert "movie repeated" in page
+    assert main(["report", str(tmp_path / "out")]) == 0
+    assert (tmp_path / "out" / "report.html").read_text("utf-8") == page
     whole = run_cohort(script.find_runs(download), atlas=tmp_path / "atlas.nii", t_r=script.T_R)
     expected = whole.table[[*script.PAPER_COLUMNS]].rename(columns=script.PAPER_COLUMNS)
     pd.testing.assert_frame_equal(table[expected.columns], expected, check_dtype=False, rtol=1e-12)
