@@ -17,6 +17,7 @@ __all__ = [
     "acf",
     "association_test",
     "change_test",
+    "cohort_graph",
     "connectivity",
     "containment_test",
     "describe_regions",

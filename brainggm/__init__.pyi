@@ -13,7 +13,7 @@ from . import (
 )
 from ._run_cohort import run_cohort as run_cohort
 from ._version import __version__ as __version__
-from .cohort import load_cohort as load_cohort
+from .cohort import cohort_graph as cohort_graph, load_cohort as load_cohort
 from .diagnostics import acf as acf, hurst as hurst, memory_test as memory_test
 from .extraction import (
     describe_regions as describe_regions,

@@ -26,6 +26,15 @@ def check_probability(name: str, value: Any) -> None:
         )
 
 
+def check_strength(value: Any) -> None:
+    """Refuse a ``min_strength`` that no partial correlation could exceed."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) < 1:
+        raise InputError(
+            f"{option('min_strength')} is a partial correlation, so it must be at least 0 and "
+            f"below 1; got {value!r}."
+        )
+
+
 def check_count(name: str, value: Any, minimum: int = 1) -> None:
     """Refuse anything but an integer of at least ``minimum``."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:

@@ -12,6 +12,7 @@ __all__ = [
     "ComparisonResult",
     "PhaseResult",
     "SubjectResult",
+    "cohort_graph",
     "load_cohort",
     "run_cohort",
 ]

@@ -16,6 +16,7 @@ from ._forecast import (
     foresee_cohort as foresee_cohort,
     list_cohort as list_cohort,
 )
+from ._graphs import cohort_graph as cohort_graph
 from ._orientation import check_orientation as check_orientation
 from ._output._folder import REPORT as REPORT, OutputFolder as OutputFolder
 from ._output._stored_results import load_cohort as load_cohort

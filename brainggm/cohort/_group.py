@@ -16,6 +16,7 @@ from brainggm import diagnostics, inference
 from brainggm._utils._messages import Record, listing, warn
 from brainggm.cohort._covariates import as_variables
 from brainggm.cohort._failures import attempt, collect_warnings
+from brainggm.cohort._graphs import with_lengths, with_selections
 from brainggm.cohort._output._folder import SubjectRecord
 from brainggm.cohort._output._stored_results import StoredSubjects
 from brainggm.cohort._plan import Plan
@@ -32,13 +33,14 @@ from brainggm.cohort._table import (
     resolution_warnings,
     widest,
 )
+from brainggm.cohort._views import distinct
 from brainggm.cohort._words._conclusion import UNCORRECTED, conclude
 from brainggm.extraction import atlas_geometry, describe_regions, look_up
 from brainggm.io import RunSource
 
 if TYPE_CHECKING:
     from brainggm.diagnostics import MemoryResult
-    from brainggm.inference import PhaseSummary
+    from brainggm.inference import CohortGraph, PhaseSummary
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,6 +83,8 @@ class Summaries(Mapping[str, Mapping[str, "PhaseSummary"]]):
 
 
 _KEY = ["subject", "target"]
+# Warnings that the graphs would only repeat after a test across subjects.
+_SAID_OF_ANY_PHASE = {"shared_runs", "blank_families", "unlike_columns"}
 _ASKED = {"groups": "groups", "predictor": "predictor", "adjusted": "covariates"}
 # The change test's own default. A setting meant to hurry the subjects' tests does not lower it.
 _FEWEST_RESAMPLES = 9_999
@@ -142,6 +146,29 @@ class AcrossSubjects:
             n_jobs=self.n_threads,
         )
         return comparison.test(variables, testing)
+
+    def graph(self, phase: str, summaries: Summaries) -> CohortGraph | None:
+        """Find a phase's graph, or say why there is none."""
+        settings = self.cohort.settings
+        graph, reason = attempt(
+            inference.graph_of_phase,
+            summaries,
+            phase,
+            min_strength=settings.min_strength,
+            alpha=settings.alpha,
+            families=self.variables[settings.families] if settings.families else None,
+            n_jobs=self.n_threads,
+        )
+        if not reason:
+            return replace(graph, edges=with_lengths(graph.edges, graph.regions, self.cohort.atlas))
+        is_the_question = settings.phase is not None and not settings._topics
+        if is_the_question:
+            self.found["unavailable"][phase] = reason.message
+        elif reason.code != "too_few_subjects":
+            warn("no_graph", f"There is no graph of {phase}. {reason.message}", phase=phase)
+        if is_the_question or not reason.values.get("lasting"):
+            self.fail("graph", phase, reason)
+        return None
 
     def corrected(self, table: pd.DataFrame) -> pd.DataFrame:
         """Put the subjects' scores in their rows, and share Holm's correction over all labels."""
@@ -225,6 +252,7 @@ def correct(
             with collect_warnings(messages, "Group test: "):
                 networks = _networks(result, present.regions())
                 group[label] = _group_test(stored, tests, rows, networks)
+    graphs = _graphs(tests, everyone, stored, records, messages)
     messages += _other_atlas(result, everyone.regions())
     table = tests.corrected(result.table)
     memory = {phase: everyone.memory(phase) for phase in settings.phases}
@@ -233,6 +261,7 @@ def correct(
         result,
         table=table,
         **answers,
+        graphs=graphs,
         memory={phase: diagnostics.pool_memory(own) for phase, own in memory.items() if own},
         group={target: tested for target, tested in group.items() if tested is not None},
         family_sizes={column: int(table[column].count()) for column in CORRECTED},
@@ -292,6 +321,30 @@ def _unlike_columns(rows: list[dict[str, Any]]) -> str:
     )
 
 
+def _graphs(
+    tests: AcrossSubjects,
+    everyone: Summaries,
+    stored: StoredSubjects,
+    records: list[SubjectRecord],
+    messages: list[Record],
+) -> dict[str, CohortGraph]:
+    """Find each phase's graph among all who have the phase, and add any news to ``messages``."""
+    graphs, warned = {}, list[Record]()
+    for phase in tests.cohort.settings.phases:
+        having = [r.subject for r in records if any(row["phase"] == phase for row in r.diagnostics)]
+        with collect_warnings(warned):
+            if graph := tests.graph(phase, replace(everyone, subjects=having)):
+                graphs[phase] = graph
+    repeated = {record.code for record in messages} & _SAID_OF_ANY_PHASE
+    messages += distinct(record for record in warned if record.code not in repeated)
+    # All of a subject's targets are tested against a graph of the one reference phase.
+    selected = {
+        row["subject"]: row["target"] for r in records for row in r.rows if "n_edges" in row
+    }
+    selections = (stored.part(*place, "selection") for place in selected.items())
+    return with_selections(graphs, selections) if graphs else {}
+
+
 def _group_test(
     stored: StoredSubjects, tests: AcrossSubjects, rows: list[dict[str, Any]], networks: Any
 ) -> Any:
@@ -301,7 +354,7 @@ def _group_test(
         return None
     tested, reason = attempt(
         inference.group_test,
-        (stored.difference(subject, target) for subject in subjects),
+        (stored.part(subject, target, "difference") for subject in subjects),
         networks=networks,
         alpha=settings.alpha,
         rng=random_stream(settings.seed, "group"),

@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from brainggm.inference import (
         AssociationResult,
         ChangeResult,
+        CohortGraph,
         ContainmentResult,
         DifferenceResult,
         GraphSelection,
@@ -305,6 +306,8 @@ class CohortResult(Displayable):
         A row per subject and phase, as in ``diagnostics.tsv``.
     subjects : mapping of str to SubjectResult
         Every subject, failed or not. With an output folder, each is read when it is asked for.
+    graphs : mapping of str to CohortGraph
+        The direct connections that subjects share, for each phase that three subjects have.
     change : mapping of str to ChangeResult
         The change test of each target or contrast that has one. ``answers`` walks through these
         and the next four.
@@ -358,6 +361,7 @@ class CohortResult(Displayable):
     table: pd.DataFrame
     diagnostics: pd.DataFrame
     subjects: Mapping[str, SubjectResult]
+    graphs: Mapping[str, CohortGraph] = field(default_factory=dict)
     change: Mapping[str, ChangeResult] = field(default_factory=dict)
     between_groups: Mapping[str, ChangeResult] = field(default_factory=dict)
     with_predictor: Mapping[str, ChangeResult] = field(default_factory=dict)

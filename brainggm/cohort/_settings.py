@@ -7,7 +7,7 @@ import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields, replace
 from itertools import combinations
-from numbers import Integral, Real
+from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -16,7 +16,7 @@ import pandas as pd
 
 from brainggm import _defaults
 from brainggm._pickles import Restorable
-from brainggm._utils._checks import check_choice, check_count, check_probability
+from brainggm._utils._checks import check_choice, check_count, check_probability, check_strength
 from brainggm._utils._messages import listing, option
 from brainggm.cohort._loading import Preparation
 from brainggm.exceptions import InputError
@@ -257,12 +257,7 @@ class CohortSettings(Preparation, InputSelection, Restorable):
             if not isinstance(getattr(self, name), bool):
                 raise InputError(f"{name} must be True or False; got {getattr(self, name)!r}.")
         check_choice("kind", self.kind, _defaults.KINDS)
-        strength: Any = self.min_strength
-        if isinstance(strength, bool) or not isinstance(strength, Real) or not 0 <= strength < 1:
-            raise InputError(
-                f"{option('min_strength')} is a partial correlation, so it must be at least 0 and "
-                f"below 1; got {strength!r}."
-            )
+        check_strength(self.min_strength)
         self._check_variables()
         Preparation._check(self)
         InputSelection._check(self)

@@ -311,7 +311,7 @@ def results_in(comparison: Any) -> list[tuple[Test, Any]]:
 
 def asks_across_subjects(settings: CohortSettings) -> bool:
     """Tell whether a test across subjects was asked for, and does not merely run by default."""
-    question = settings.contrasts, settings.between, settings.kind == "partial"
+    question = settings.phase, settings.contrasts, settings.between, settings.kind == "partial"
     variables = settings.groups, settings.predictor, settings.covariates, settings.families
     return settings.change and any((*question, *variables))
 

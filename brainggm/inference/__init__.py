@@ -5,6 +5,7 @@ import lazy_loader as _lazy
 __all__ = [
     "AssociationResult",
     "ChangeResult",
+    "CohortGraph",
     "ConnectivityResult",
     "ContainmentResult",
     "DifferenceResult",

@@ -12,9 +12,11 @@ from ._across_runs._change_result import (
     ChangeResult as ChangeResult,
 )
 from ._across_runs._change_test import (
+    LazySummaries as LazySummaries,
     association_test as association_test,
     change_test as change_test,
 )
+from ._across_runs._cohort_graph import CohortGraph as CohortGraph, graph_of_phase as graph_of_phase
 from ._across_runs._comparison import (
     Comparison as Comparison,
     Testing as Testing,

@@ -27,10 +27,14 @@ _PVALUES = {
     "qvalue": "The false discovery rate at which this row is named.",
     "group": "The group that is compared with the reference group.",
 }
-_PAIRS = {
+PAIR = {
     **COHORT_PAIR,
     "name_i": "What the one region is called.",
     "name_j": "What the other is called.",
+}
+LENGTH = {"length": "Distance between the two regions' centroids, in mm."}
+_PAIRS = {
+    **PAIR,
     "reference": "Mean {measure} in the reference phase{tested}.",
     "target": "Mean {measure} in the target phase{tested}.",
     "difference": "{effect}.",
@@ -153,13 +157,13 @@ def answer_files(stem: str, result: ChangeResult, cohort: CohortResult) -> dict[
         measure = _OWN_MEASURES.get(name, result.measure)
         words = _words(result, measure)
         described = {column: text.format(**words) for column, text in columns.items()}
-        table = table if name == "edges" else _named(table, places)  # Its columns are released.
+        table = table if name == "edges" else named(table, places)  # Its columns are released.
         about = {"Measure": measure} | _about(result)
         files |= described_table(f"{stem}_{name}", table, described, DIGITS, **about)
     return files
 
 
-def _named(table: pd.DataFrame, places: pd.DataFrame) -> pd.DataFrame:
+def named(table: pd.DataFrame, places: pd.DataFrame) -> pd.DataFrame:
     """Follow each column of ids with what is known of them, unless that is nothing."""
     names = places["name"] if (places["name"] != places.index.astype(str)).any() else None
     networks = places["network"] if places["network"].notna().any() else None

@@ -23,6 +23,7 @@ from brainggm.cohort._output._folder import (
     summaries_archive,
 )
 from brainggm.cohort._output._tables import cohort_files
+from brainggm.cohort._own_atlas import on_atlas
 from brainggm.cohort._results import (
     CohortResult,
     ComparisonResult,
@@ -49,6 +50,7 @@ class StoredSubjects(Mapping[str, SubjectResult], Restorable):
     entries: Mapping[str, StoredSubject | SubjectResult]
     summaries_in_memory: Mapping[str, Any] = field(default_factory=dict)
     settings: CohortSettings | None = None
+    atlas: Any = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "output" in state:  # Release 0.1.0 held the folder itself.
@@ -61,9 +63,9 @@ class StoredSubjects(Mapping[str, SubjectResult], Restorable):
             raise KeyError(f"There is no subject {subject!r}. The ids are text: {ids}.")
         entry = self.entries[subject]
         if isinstance(entry, SubjectResult):
-            return entry
+            return on_atlas(self.atlas, entry)
         whole: SubjectResult = self._read(entry, subject_archive(entry.folder))
-        return as_asked(whole, self.settings) if self.settings else whole
+        return on_atlas(self.atlas, as_asked(whole, self.settings) if self.settings else whole)
 
     def __contains__(self, subject: object) -> bool:
         return subject in self.entries
@@ -90,12 +92,12 @@ class StoredSubjects(Mapping[str, SubjectResult], Restorable):
             return self._read(entry, summaries_archive(entry.folder))
         return self.summaries_in_memory.get(subject)
 
-    def difference(self, subject: str, target: str) -> Any:
-        """Return a subject's difference test of one target, and unpack nothing else."""
+    def part(self, subject: str, target: str, name: str) -> Any:
+        """Return one field of a subject's comparison with a target, and unpack nothing else."""
         entry = self.entries[subject]
         if isinstance(entry, SubjectResult):
-            return entry.comparisons[target].difference
-        return self._read(entry, subject_archive(entry.folder), "comparisons", target, "difference")
+            return getattr(entry.comparisons[target], name)
+        return self._read(entry, subject_archive(entry.folder), "comparisons", target, name)
 
     def _read(self, entry: StoredSubject, name: str, *path: str) -> Any:
         assert self.out_dir is not None
@@ -202,6 +204,7 @@ def unpack(archive: bytes, *path: str) -> Any:
         diagnostics.MemoryResult,
         inference.AssociationResult,
         inference.ChangeResult,
+        inference.CohortGraph,
         inference.ContainmentResult,
         inference.DifferenceResult,
         inference.GraphSelection,

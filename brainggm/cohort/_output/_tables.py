@@ -7,6 +7,7 @@ import pandas as pd
 
 from brainggm._store._text_files import described_table, file_labels
 from brainggm.cohort._output._answer_files import DIGITS, MAPS, TABLES, answer_files
+from brainggm.cohort._output._graph_files import GRAPH_TABLES, GRAPHML, graph_files
 from brainggm.cohort._results import CohortAnswer, CohortResult, PhaseResult, SubjectResult
 from brainggm.cohort._settings import CohortSettings
 from brainggm.cohort._table import DIAGNOSTIC_COLUMNS
@@ -98,6 +99,8 @@ def cohort_files(result: CohortResult) -> dict[str, bytes]:
         for name, table in (("edges", group.edges), ("networks", group.networks)):
             if table is not None:
                 files |= described_table(f"{stems[target]}_{name}", table, GROUP.edges, DIGITS)
+    for phase, graph in result.graphs.items():
+        files |= graph_files(stems[phase], phase, graph, result.atlas)
     for answer in result.answers:
         if answer.result:
             files |= answer_files(answer_stem(answer, result.settings), answer.result, result)
@@ -125,7 +128,9 @@ def planned_cohort_files(settings: CohortSettings) -> list[str]:
     ]
     tables += [f"{stem}_{table}" for stem in asked for table in TABLES]
     maps = [f"{stem}_{ending}" for stem in asked for ending in MAPS]
-    return [*_with_sidecars(["diagnostics", "warnings", "atlas", *tables]), *maps]
+    tables += [stem + ending for stem in stems.values() for ending in GRAPH_TABLES]
+    graphs = [stem + GRAPHML for stem in stems.values()]
+    return [*_with_sidecars(["diagnostics", "warnings", "atlas", *tables]), *maps, *graphs]
 
 
 def _with_sidecars(stems: Iterable[str]) -> list[str]:

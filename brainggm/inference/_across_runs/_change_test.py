@@ -234,9 +234,9 @@ def association_test(
 def _run(
     data: Any, weights: PhaseWeights, kind: str, variables: Variables, testing: Testing
 ) -> ChangeResult:
-    runs = (given.get(phase) for given in data.values() for phase in weights.phases)
-    refuse_transposed(filter(_holds_runs, runs))
-    comparison = Comparison(_Summaries(data, weights.phases), weights, kind, testing.n_jobs)
+    summaries = LazySummaries(data, weights.phases)
+    refuse_transposed(summaries.given_runs())
+    comparison = Comparison(summaries, weights, kind, testing.n_jobs)
     result = comparison.test(variables, testing)
     for record in result.records:
         if record.code in ("unlike_filters", "unlike_global_signal", "out_of_step"):
@@ -244,7 +244,7 @@ def _run(
     return result
 
 
-class _Summaries(Mapping[Any, Mapping[Any, PhaseSummary]]):
+class LazySummaries(Mapping[Any, Mapping[Any, PhaseSummary]]):
     """The subjects' summaries, made when they are asked for."""
 
     def __init__(
@@ -270,6 +270,11 @@ class _Summaries(Mapping[Any, Mapping[Any, PhaseSummary]]):
 
     def __len__(self) -> int:
         return len(self._data)
+
+    def given_runs(self) -> Iterator[Any]:
+        """Yield the runs of each subject's phases, as they were given."""
+        runs = (given.get(phase) for given in self._data.values() for phase in self._phases)
+        return filter(_holds_runs, runs)
 
     def _summarize(self, subject: Any) -> dict[str, PhaseSummary]:
         given: Any = self._data[subject]

@@ -102,6 +102,11 @@ class PhaseSummary:
     global_signal_regressed: bool | None = None
     atlas: Any = None
 
+    @property
+    def n_independent(self) -> float:
+        """About how many independent frames all recordings are worth, the held-out ones too."""
+        return float(self.n_effective.sum() / (1 - _HELD_OUT_SHARE))
+
 
 class _Moments(NamedTuple):
     series: NDArray[np.float32]

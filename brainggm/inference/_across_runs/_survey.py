@@ -61,7 +61,7 @@ def take_survey(summaries: Summaries, weights: PhaseWeights) -> Survey:
             continue
         for phase in weights.phases:
             named = f"{phase} of {subject}", given[phase]
-            _check_poolable(first := first or named, named)
+            check_poolable(first := first or named, named)
         phases = [given[phase] for phase in weights.phases]
         regions = shared_regions(phases)
         runs = [hashlib.sha256(row.tobytes()).digest() for phase in phases for row in phase.tested]
@@ -132,7 +132,8 @@ class _Pool:
         return self.sums / np.sqrt(to_pairs(np.outer(self.n_frames, self.n_frames)))
 
 
-def _check_poolable(first: tuple[str, PhaseSummary], other: tuple[str, PhaseSummary]) -> None:
+def check_poolable(first: tuple[str, PhaseSummary], other: tuple[str, PhaseSummary]) -> None:
+    """Refuse two named phases whose columns cannot be taken for the same regions."""
     (name, one), (other_name, two) = first, other
     if (one.positional or two.positional) and one.n_columns != two.n_columns:
         raise InputError(

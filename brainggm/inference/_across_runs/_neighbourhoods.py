@@ -1,0 +1,199 @@
+"""Partial correlations given each region's neighbours: the paper's local inverse, for a cohort.
+
+They need frames for one neighbourhood and not for all regions, so short and band-passed runs serve.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from brainggm._utils._messages import listing, option
+from brainggm.exceptions import SingularCovarianceError
+from brainggm.inference._across_runs._triangles import unit_diagonal
+
+_Floats = NDArray[np.float64]
+_Indices = NDArray[np.intp]
+
+# More would bring the strengths only a little nearer to the full partial correlations, at twice
+# the time for 40. In short runs they would cost edges.
+_MOST_NEIGHBOURS = 25
+_FEWEST_NEIGHBOURS = 5
+_FRAMES_PER_NEIGHBOUR = 4
+# A subject needs this many independent frames beyond the neighbours.
+_SPARE_FRAMES = 5
+# Weight of the identity in the cohort's mean matrix. That matrix only ranks neighbours and stands
+# in for dead regions, and must have an inverse however few the frames.
+_SHRINKAGE = 0.05
+# A region that its neighbours explain but for this share is their sum, up to single precision.
+_LEAST_RESIDUAL = 1e-5
+
+
+def count_neighbours(n_frames: _Floats, n_regions: int) -> int:
+    """Choose as many neighbours as three subjects in four have the independent frames for."""
+    affordable = int(np.quantile(n_frames, 0.25) / _FRAMES_PER_NEIGHBOUR)
+    return min(max(affordable, _FEWEST_NEIGHBOURS), _MOST_NEIGHBOURS, n_regions - 1)
+
+
+def why_too_short(n_frames: float, n_neighbours: int) -> str:
+    """Say why so many independent frames cannot be used, or nothing if they can."""
+    needed = n_neighbours + _SPARE_FRAMES
+    if n_frames >= needed:
+        return ""
+    return f"about {int(n_frames)} independent frames, where {needed} are needed"
+
+
+@dataclass(frozen=True, eq=False)
+class Neighbourhoods:
+    """Each region's ``neighbours``, and the pairs ``rows`` < ``columns`` that are measured.
+
+    Regions are given by their place in ``regions``. ``mean`` is the cohort's correlation matrix.
+    """
+
+    regions: NDArray[Any]
+    mean: _Floats
+    neighbours: _Indices
+    rows: _Indices
+    columns: _Indices
+
+    @classmethod
+    def choose(cls, regions: NDArray[Any], mean: _Floats, n_neighbours: int) -> Self:
+        """Rank by the partial correlations of the mean matrix, and pair each with those chosen."""
+        values, vectors = np.linalg.eigh(mean)
+        # Pairs that rest on different subjects can leave negative eigenvalues.
+        values = (1 - _SHRINKAGE) * values.clip(0) + _SHRINKAGE
+        closeness = np.abs(unit_diagonal((vectors / values) @ vectors.T))
+        np.fill_diagonal(closeness, -1)
+        ranked = np.argsort(-closeness, axis=1, kind="stable")
+        neighbours = ranked[:, :n_neighbours]
+        chosen = np.zeros(mean.shape, bool)
+        np.put_along_axis(chosen, neighbours, True, axis=1)
+        rows, columns = np.nonzero(np.triu(chosen | chosen.T))
+        return cls(
+            regions, unit_diagonal((vectors * values) @ vectors.T), neighbours, rows, columns
+        )
+
+    def count_stronger(self, strength: float) -> int:
+        """Count the pairs, measured or not, that are stronger than this in the mean matrix."""
+        rows, columns = np.triu_indices(len(self.regions), 1)
+        every_pair = replace(self, rows=rows, columns=columns)
+        values = every_pair.partial_correlations(self.mean, self.regions, "the cohort")
+        return int(np.sum(np.abs(values) > strength))
+
+    def among(self, kept: NDArray[Any]) -> Self:
+        """Measure only some of the pairs, given the same neighbours."""
+        return replace(self, rows=self.rows[kept], columns=self.columns[kept])
+
+    def present(self, regions: NDArray[Any]) -> NDArray[np.bool_]:
+        """Tell which pairs lie within a subject's regions."""
+        has = np.isin(self.regions, regions)
+        return has[self.rows] & has[self.columns]
+
+    def partial_correlations(self, matrix: _Floats, regions: NDArray[Any], name: str) -> _Floats:
+        """Measure each pair in one correlation matrix, whose sorted ``regions`` may be fewer.
+
+        The partial correlation of i and j is taken given i's neighbours and given j's, and the
+        two are averaged. It is zero for a pair that is not ``present``.
+        """
+        matrix, ends = self._completed(matrix, regions), self._ends
+        flat = matrix.ravel()
+        try:
+            inverses = np.linalg.inv(flat.take(ends.among_neighbours))
+        except np.linalg.LinAlgError:
+            raise self._singular(matrix, name) from None
+        with_centre = flat.take(ends.centre_with_neighbours)
+        slopes = np.einsum("jab,jb->ja", inverses, with_centre)
+        unexplained = 1 - np.einsum("ja,ja->j", slopes, with_centre)
+        inflation = np.diagonal(inverses, axis1=1, axis2=2)
+        if not min(unexplained.min(), 1 / np.abs(inflation).max()) > _LEAST_RESIDUAL:
+            raise self._singular(matrix, name)
+        of_neighbours = slopes / np.sqrt(slopes**2 + unexplained[:, None] * inflation)
+
+        # A partner that is no neighbour is regressed on the neighbours, as the centre is.
+        with_partners = flat.take(ends.partners_with_neighbours)
+        left = 1 - np.einsum("jta,jta->jt", with_partners @ inverses, with_partners)
+        covariances = flat.take(ends.centre_with_partners)
+        covariances -= np.einsum("jta,ja->jt", with_partners, slopes)
+        of_partners = covariances / np.sqrt(left.clip(_LEAST_RESIDUAL) * unexplained[:, None])
+
+        values = np.hstack([of_neighbours, of_partners]).take(ends.places).mean(axis=0)
+        return np.where(self.present(regions), values, 0)
+
+    def _completed(self, matrix: _Floats, regions: NDArray[Any]) -> _Floats:
+        """Let a subject's dead regions follow their other regions as they do in the cohort.
+
+        Leaving a dead region out would make the regions that it links look directly connected,
+        in the subjects who lack it.
+        """
+        if len(regions) == len(self.regions):
+            return np.ascontiguousarray(matrix, np.float64)
+        has = np.isin(self.regions, regions)
+        dead = np.ix_(~has, ~has)
+        residual = np.linalg.inv(self._precision[dead])
+        slopes = -residual @ self._precision[np.ix_(~has, has)]
+        whole = np.empty(self.mean.shape)
+        whole[np.ix_(has, has)] = matrix
+        whole[np.ix_(~has, has)] = with_others = slopes @ matrix
+        whole[np.ix_(has, ~has)] = with_others.T
+        whole[dead] = with_others @ slopes.T + residual
+        return unit_diagonal(whole)
+
+    @cached_property
+    def _precision(self) -> _Floats:
+        return np.asarray(np.linalg.inv(self.mean), np.float64)
+
+    @cached_property
+    def _ends(self) -> "_Ends":
+        return _Ends.of(self)
+
+    def _singular(self, matrix: _Floats, name: str) -> SingularCovarianceError:
+        members = np.column_stack([np.arange(len(matrix)), self.neighbours])
+        values, vectors = np.linalg.eigh(matrix[members[:, :, None], members[:, None, :]])
+        worst = values[:, 0].argmin()
+        loadings = np.abs(vectors[worst, :, 0])
+        involved = np.sort(members[worst][loadings > loadings.max() / 10])
+        return SingularCovarianceError(
+            f"In {name}, one of the regions {listing(self.regions[involved])} is a copy or a sum "
+            "of the others, so their direct connections are undefined. Leave one of them out, "
+            f"as with {option('exclude_regions')}.",
+            code="singular_neighbourhood",
+        )
+
+
+@dataclass(frozen=True)
+class _Ends:
+    """Where the regressions around each centre read a flattened matrix, worked out once.
+
+    ``places`` is 2 x pairs: where each pair's two ends lie in centres x (neighbours, partners).
+    """
+
+    among_neighbours: _Indices
+    centre_with_neighbours: _Indices
+    partners_with_neighbours: _Indices
+    centre_with_partners: _Indices
+    places: _Indices
+
+    @classmethod
+    def of(cls, chosen: Neighbourhoods) -> Self:
+        neighbours, (n_regions, n_neighbours) = chosen.neighbours, chosen.neighbours.shape
+        centres = np.arange(n_regions)[:, None]
+        is_partner = np.zeros((n_regions, n_regions), bool)
+        is_partner[chosen.rows, chosen.columns] = is_partner[chosen.columns, chosen.rows] = True
+        is_partner[centres, neighbours] = False
+        # Rows are filled up to one width with other regions, whose values are never read.
+        partners = np.argsort(~is_partner, axis=1, kind="stable")[:, : is_partner.sum(axis=1).max()]
+        width = n_neighbours + partners.shape[1]
+        place = np.zeros((n_regions, n_regions), np.intp)
+        place[centres, partners] = centres * width + np.arange(n_neighbours, width)
+        place[centres, neighbours] = centres * width + np.arange(n_neighbours)
+        return cls(
+            among_neighbours=neighbours[:, :, None] * n_regions + neighbours[:, None, :],
+            centre_with_neighbours=centres * n_regions + neighbours,
+            partners_with_neighbours=partners[:, :, None] * n_regions + neighbours[:, None, :],
+            centre_with_partners=centres * n_regions + partners,
+            places=np.array(
+                [place[chosen.rows, chosen.columns], place[chosen.columns, chosen.rows]]
+            ),
+        )
