@@ -139,6 +139,7 @@ class AcrossSubjects:
             variables = as_variables(self.variables, settings, motion)
         testing = inference.Testing(
             networks=_networks(self.cohort, comparison.survey.regions),
+            min_strength=settings.min_strength,
             alpha=settings.alpha,
             family_size=len(settings.weights),
             n_resamples=self.n_resamples,

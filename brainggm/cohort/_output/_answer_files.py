@@ -9,6 +9,7 @@ import pandas as pd
 from nibabel.cifti2 import Cifti2Image
 
 from brainggm._store._text_files import described_table, json_bytes
+from brainggm.cohort._graphs import with_lengths
 from brainggm.cohort._results import CohortResult
 from brainggm.cohort._tests import COHORT_PAIR
 from brainggm.exceptions import InputError
@@ -47,6 +48,20 @@ _PAIRS = {
     "mean": "Mean {measure}, unadjusted.",
     "mean_first": "The first group's mean {measure}, unadjusted.",
     "mean_second": "The second group's mean {measure}, unadjusted.",
+}
+_DIRECT = {
+    **_PAIRS,
+    "strength": "Mean {measure} over all phases and subjects.",
+    "status": "Where qvalue is at most Level: gained or lost if the edge crosses MinStrength, else "
+    "stronger or weaker. Otherwise: no change shown.",
+    **LENGTH,
+}
+_DIRECT_VALUES = {
+    "subject": "The subject's id.",
+    **PAIR,
+    "reference": "The subject's {measure} in the reference phase.",
+    "target": "The same in the target phase.",
+    "value": "Target minus reference; for one phase, the {measure} in it.",
 }
 _REGIONS = {
     "region": "The region's id.",
@@ -129,6 +144,8 @@ TABLES = {
     "edges": ("edges", _PAIRS),
     "correlations": ("correlations", _PAIRS),
     "partialcorrelations": ("partial_correlations", _PAIRS),
+    "direct": ("direct", _DIRECT),
+    "directvalues": ("direct_values", _DIRECT_VALUES),
     "subjects": ("subjects", _SUBJECTS),
     "repeats": ("repeats", _REPEATS),
     "sizes": ("sizes", _SIZES),
@@ -141,6 +158,7 @@ MAPS = _VOLUME, _SURFACE, _MAP_SIDECAR = "size.nii.gz", "size.dscalar.nii", "siz
 _OWN_MEASURES = {
     **dict.fromkeys(("regions", "correlations", "synchrony"), "correlation"),
     "partialcorrelations": "partial correlation",
+    **dict.fromkeys(("direct", "directvalues"), "partial correlation given neighbours"),
 }
 # The long tables are for reading; the archive beside them holds every digit.
 DIGITS = 8
@@ -159,6 +177,9 @@ def answer_files(stem: str, result: ChangeResult, cohort: CohortResult) -> dict[
         described = {column: text.format(**words) for column, text in columns.items()}
         table = table if name == "edges" else named(table, places)  # Its columns are released.
         about = {"Measure": measure} | _about(result)
+        if name == "direct":
+            table = with_lengths(table, result.regions, cohort.atlas)
+            about |= {"MinStrength": result.min_strength, "Neighbours": result.n_neighbours}
         files |= described_table(f"{stem}_{name}", table, described, DIGITS, **about)
     return files
 

@@ -94,6 +94,20 @@ class ChangeResult(Displayable):
         root mean square over pairs of the change that ``n_subjects`` share, with its interval from
         ``lower`` to ``upper`` and its ``pvalue``. ``distance`` is the same between two runs of one
         subject, noise included.
+    direct : pandas.DataFrame or None
+        The direct connections: a row per tested pair, clearest first, with the columns of
+        ``edges``. Its measure is the partial correlation given ``n_neighbours`` other regions, and
+        ``strength`` is its mean over all phases and subjects. Where ``qvalue`` is at most
+        ``level``, the ``status`` is "gained" or "lost" if it crosses ``min_strength``, and else
+        "stronger" or "weaker"; otherwise it is "no change shown". A slope, or a difference between
+        changes, is only ever stronger or weaker. None for under three subjects.
+    direct_values : pandas.DataFrame or None
+        For each edge that ``direct`` names, each ``subject``'s own ``value``. Where that is a
+        change, it is ``target`` minus ``reference``.
+    n_neighbours : int
+        How many of a region's likeliest neighbours ``direct`` is conditional on.
+    min_strength : float
+        The least partial correlation that counts as a connection.
     edges : pandas.DataFrame
         Every pair, strongest first: ``region_i``, ``region_j``, the ``n_subjects`` who have it,
         its ``measure`` in ``reference`` and ``target``, their ``difference`` with the 1 - ``alpha``
@@ -182,6 +196,9 @@ class ChangeResult(Displayable):
     alignment: pd.DataFrame | None = None
     atlas: Any = None
     direct: pd.DataFrame | None = None
+    direct_values: pd.DataFrame | None = None
+    n_neighbours: int = 0
+    min_strength: float = np.nan
     rms_difference: float = np.nan
     rms_interval: tuple[float, float] = (np.nan, np.nan)
     network_correlations: pd.DataFrame | None = None

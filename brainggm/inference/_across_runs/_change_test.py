@@ -34,6 +34,7 @@ def change_test(
     predictor: BySubject = None,
     covariates: Covariates = None,
     origins: Mapping[str, Any] | None = None,
+    min_strength: float = 0.05,
     alpha: float = 0.05,
     n_resamples: int | None = None,
     rng: Seed = None,
@@ -79,6 +80,9 @@ def change_test(
         A number, a category or "mean" for any covariate. By default categories and two-valued
         columns are taken at the cohort's mix, and numbers at 0, as suits a change in motion; but
         ages, and numbers that lie far from 0, at their mean.
+    min_strength : float, default=0.05
+        The least partial correlation that counts as a direct connection, as in
+        :func:`cohort_graph`. It only tells gained from stronger, and lost from weaker.
     alpha : float, default=0.05
         Nominal level of the tests, and one minus that of the intervals.
     n_resamples : int, optional
@@ -159,7 +163,12 @@ def change_test(
         origins=origins,
     )
     testing = Testing(
-        networks=networks, alpha=alpha, n_resamples=n_resamples, rng=rng, n_jobs=n_jobs
+        networks=networks,
+        min_strength=min_strength,
+        alpha=alpha,
+        n_resamples=n_resamples,
+        rng=rng,
+        n_jobs=n_jobs,
     )
     return _run(data, weights, kind, variables, testing)
 
@@ -173,6 +182,7 @@ def association_test(
     covariates: Covariates = None,
     kind: str = "auto",
     networks: BySubject = None,
+    min_strength: float = 0.05,
     alpha: float = 0.05,
     n_resamples: int | None = None,
     rng: Seed = None,
@@ -191,7 +201,7 @@ def association_test(
         As in :func:`change_test`. Either groups or a predictor is needed.
     covariates : pandas.DataFrame or mapping, optional
         Numbers or categories to adjust for, such as age and site.
-    kind, networks, alpha, n_resamples, rng, n_jobs : optional
+    kind, networks, min_strength, alpha, n_resamples, rng, n_jobs : optional
         As in :func:`change_test`.
 
     Returns
@@ -223,7 +233,12 @@ def association_test(
         groups=groups, reference_group=reference_group, predictor=predictor, covariates=covariates
     )
     testing = Testing(
-        networks=networks, alpha=alpha, n_resamples=n_resamples, rng=rng, n_jobs=n_jobs
+        networks=networks,
+        min_strength=min_strength,
+        alpha=alpha,
+        n_resamples=n_resamples,
+        rng=rng,
+        n_jobs=n_jobs,
     )
     phased = {subject: {_ONLY_PHASE: runs} for subject, runs in data.items()}
     return cast(

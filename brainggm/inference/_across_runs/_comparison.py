@@ -12,7 +12,13 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.linalg import null_space
 
-from brainggm._utils._checks import Seed, as_generator, check_choice, check_probability
+from brainggm._utils._checks import (
+    Seed,
+    as_generator,
+    check_choice,
+    check_probability,
+    check_strength,
+)
 from brainggm._utils._messages import option, warn
 from brainggm._utils._parcel_names import spelled_networks
 from brainggm._utils._threads import resolve_n_jobs, single_threaded_blas
@@ -20,6 +26,7 @@ from brainggm.exceptions import InputError
 from brainggm.inference._across_runs._cautions import notes_on, warn_of_doubts
 from brainggm.inference._across_runs._change_result import AssociationResult, ChangeResult
 from brainggm.inference._across_runs._design import Design
+from brainggm.inference._across_runs._direct_edges import measure_direct_edges
 from brainggm.inference._across_runs._lineup import Lineup, Measure, line_up
 from brainggm.inference._across_runs._measures import KINDS
 from brainggm.inference._across_runs._pair_tables import (
@@ -47,7 +54,7 @@ from brainggm.inference._within_run._sign_flips import resolve_resamples
 _DEFAULT_RESAMPLES = 9_999
 # The result's field for each measure's table, and all the tables that several groups stack.
 _TABLE_OF_KIND = {"correlation": "correlations", "partial": "partial_correlations"}
-_TABLES = ("by_region", "networks", "correlations", "partial_correlations")
+_TABLES = ("by_region", "networks", "correlations", "partial_correlations", "direct")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,6 +62,7 @@ class Testing:
     """How a question is tested. It is one of ``family_size`` that share ``alpha``."""
 
     networks: BySubject = None
+    min_strength: float = 0.05
     alpha: float = 0.05
     family_size: int = 1
     n_resamples: int | None = None
@@ -73,7 +81,7 @@ class _WholeNetwork(NamedTuple):
 class Comparison:
     """A cohort, lined up under one set of weights, of which any number of questions can be asked.
 
-    The summaries are read a subject at a time: twice, and again for the checks of a question.
+    The summaries are read a subject at a time: three times, and again for the checks of a question.
     """
 
     def __init__(
@@ -88,6 +96,9 @@ class Comparison:
         with single_threaded_blas():
             self.survey = take_survey(summaries, weights)
             self.lineup: Lineup = line_up(summaries, self.survey, kind, resolve_n_jobs(n_jobs))
+            self._direct, self._on_direct = measure_direct_edges(
+                summaries, self.survey, self.lineup, resolve_n_jobs(n_jobs)
+            )
         self._rivals = Rivals(summaries, self.survey, self.lineup)
         self.kind = "correlation" if kind == "correlation" or self.lineup.obstacle else "partial"
         self._fell_back = kind == "auto" and self.kind == "correlation"
@@ -100,6 +111,7 @@ class Comparison:
 
     def test(self, variables: Variables, testing: Testing) -> ChangeResult:
         """Answer one question for the whole network, regions, networks and pairs."""
+        check_strength(testing.min_strength)
         models = self.models(variables, testing.alpha)
         n_resamples = resolve_resamples(testing.n_resamples, _DEFAULT_RESAMPLES, testing.alpha)
         rng = as_generator(testing.rng)
@@ -185,6 +197,9 @@ class Comparison:
         pairs = self._pair_tables(model, tables, networks)
         by_region = self._region_table(model, tables, pairs["correlations"].rows, networks)
         frames: dict[str, Any] = dict.fromkeys(_TABLES) | {"by_region": by_region}
+        if self._direct:
+            pairs["direct"] = self._direct.table(model, tables, level, testing.min_strength)
+            frames["direct_values"] = self._direct.subject_values(pairs["direct"].rows, model)
         frames |= {name: table.rows for name, table in pairs.items()}
 
         stream = resampling.stream("checks")
@@ -192,6 +207,7 @@ class Comparison:
         checked, findings = self._rivals.check(question)
         weighted = [name for name, table in pairs.items() if table.weighted]
         records = notes_on(self.survey, lineup, model, self._fell_back, weighted) + findings
+        records += self._on_direct
         return (ChangeResult if weights.is_contrast else AssociationResult)(
             design=self._name(model),
             reference=weights.reference,
@@ -217,6 +233,8 @@ class Comparison:
             predictor=model.predictor,
             covariates=model.covariates,
             origins=model.origins,
+            n_neighbours=self._direct.chosen.neighbours.shape[1] if self._direct else 0,
+            min_strength=testing.min_strength,
             alpha=alpha,
             family_size=testing.family_size,
             n_subjects=len(subjects),
@@ -292,6 +310,9 @@ class Comparison:
             return table.sort_values("pvalue", kind="stable", ignore_index=True)
 
         tables: dict[str, Any] = {name: stacked(name) for name in _TABLES}
+        if strongest.direct_values is not None:
+            values = (own.direct_values for own in results)
+            tables["direct_values"] = pd.concat(values).drop_duplicates(ignore_index=True)
         rivals: list[Any] = [own.checks for own in results]
         checks = pd.concat(rivals, ignore_index=True)
         checks["group"] = pd.Index(by_group).repeat([*map(len, rivals)]).to_numpy()

@@ -73,12 +73,12 @@ class Sample:
                 f"the runs are too short for partial correlations: {name} has {n_used} free "
                 f"frames where {len(self.regions)} regions need {needed}"
             )
-        if n_free >= self.n_free:
-            return self._partial(to_matrix(self.correlations()))
-        return np.mean([self._partial(matrix) for matrix in self._stretches(n_free)], axis=0)
+        return np.mean([self._partial(matrix) for matrix in self.matrices(n_free)], axis=0)
 
-    def _stretches(self, n_free: float) -> list[_Floats]:
+    def matrices(self, n_free: float) -> list[_Floats]:
         """Return the correlation matrices of the fewest, evenly spread stretches that cover all."""
+        if n_free >= self.n_free:
+            return [to_matrix(self.correlations())]
         ends = np.cumsum([0, *self.phase.n_frames])
         series = self.phase.series[ends[:-1][self.recordings][0] : ends[1:][self.recordings][-1]]
         if len(self.regions) < series.shape[1]:

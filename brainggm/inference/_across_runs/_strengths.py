@@ -31,7 +31,7 @@ def strengths_beyond(
     *,
     n_stronger: int,
     alpha: float,
-    families: NDArray[np.intp] | None,
+    families: NDArray[np.intp] | None = None,
 ) -> Strengths:
     """Test whether each column's mean is further from zero than ``least``.
 

@@ -25,8 +25,9 @@ class Survey:
     """What the subjects have in common.
 
     ``subjects`` is sorted, so that their order in the input moves no result. ``n_regions`` has a
-    count for each, and ``n_free`` one for each of their phases. ``held_out`` pools the held-out
-    correlations of every pair. ``tilts`` is sides x tilts x pairs, where the two sides are those
+    count for each, and ``n_free`` and ``n_independent`` count the frames of each of their phases.
+    ``held_out`` pools the held-out correlations of every pair.
+    ``tilts`` is sides x tilts x pairs, where the two sides are those
     of the contrast, or with one phase every other subject.
     """
 
@@ -36,6 +37,7 @@ class Survey:
     regions: NDArray[Any]
     n_regions: NDArray[np.int64]
     n_free: NDArray[np.float64]
+    n_independent: NDArray[np.float64]
     n_repeats: int
     held_out: NDArray[np.float64]
     tilts: NDArray[np.float64]
@@ -52,7 +54,7 @@ def take_survey(summaries: Summaries, weights: PhaseWeights) -> Survey:
     subjects: list[Any] = []
     left_out, pool, n_regions, n_free, n_repeats = {}, _Pool(), [], [], 0
     owners: dict[bytes, Any] = {}
-    copies, atlases = [], []
+    copies, atlases, n_independent = [], [], []
     first: tuple[str, PhaseSummary] | None = None
     for subject in sorted(summaries, key=str):
         given = summaries[subject]
@@ -80,6 +82,7 @@ def take_survey(summaries: Summaries, weights: PhaseWeights) -> Survey:
             atlases += [phase.atlas for phase in phases]
             n_regions.append(len(regions))
             n_free.append([phase.n_free.sum() for phase in phases])
+            n_independent.append([phase.n_independent for phase in phases])
             n_repeats += len(runs) - len(phases)
     _report_left_out(left_out, subjects, weights)
     if copies:
@@ -96,6 +99,7 @@ def take_survey(summaries: Summaries, weights: PhaseWeights) -> Survey:
         regions=pool.regions,
         n_regions=np.array(n_regions),
         n_free=np.array(n_free),
+        n_independent=np.array(n_independent),
         n_repeats=n_repeats,
         held_out=means[:, 0].sum(axis=0),
         tilts=means[:, 1:],

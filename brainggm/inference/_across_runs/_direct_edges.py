@@ -1,0 +1,201 @@
+"""The direct connections that change: which pairs are tested, and what became of each."""
+
+import threading
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from brainggm._utils._messages import Record, listing
+from brainggm._utils._threads import thread_map
+from brainggm.exceptions import SingularCovarianceError
+from brainggm.inference._across_runs._lineup import Lineup
+from brainggm.inference._across_runs._measures import Sample, stretch_lengths
+from brainggm.inference._across_runs._neighbourhoods import (
+    Neighbourhoods,
+    count_neighbours,
+    why_too_short,
+)
+from brainggm.inference._across_runs._pair_tables import Effects, PairTable, PairTables
+from brainggm.inference._across_runs._phase_weights import PhaseWeights
+from brainggm.inference._across_runs._strengths import (
+    BORROWED_SUBJECTS,
+    FEWEST_SUBJECTS,
+    strengths_beyond,
+)
+from brainggm.inference._across_runs._survey import Summaries, Survey, shared_regions
+from brainggm.inference._across_runs._triangles import to_matrix
+from brainggm.inference._across_runs._variables import Model
+
+UNCHANGED = "no change shown"
+# A pair is tested if, over all phases and subjects, it is shown to be this strong at this rate.
+# That is under half of the usual least strength, since an edge may exist on one side only.
+_TESTED_STRENGTH = 0.02
+_TESTED_RATE = 0.05
+# Testing so many costs little power, so the next strongest fill the table up.
+_FEWEST_TESTED = 100
+_ENDS = ["region_i", "region_j"]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class DirectEdges:
+    """Each subject's partial correlations, given neighbours, of the pairs that are tested.
+
+    ``values`` is subjects x phases x pairs, and zero where a subject's pair is not ``present``.
+    The neighbours and the pairs are chosen from all phases and subjects alike. So the choice knows
+    neither sign nor label, and resampling stays valid.
+    """
+
+    chosen: Neighbourhoods
+    weights: PhaseWeights
+    subjects: list[Any]
+    too_short: dict[Any, str]
+    values: NDArray[np.float64]
+    present: NDArray[np.bool_]
+
+    @classmethod
+    def measure(cls, summaries: Summaries, survey: Survey, lineup: Lineup, n_threads: int) -> Self:
+        """Read each subject once more. Filtering the runs in time would lose real changes."""
+        weights, n_frames = survey.weights, survey.n_independent.min(axis=1)
+        n_neighbours = count_neighbours(n_frames, len(survey.regions))
+        chosen = Neighbourhoods.choose(survey.regions, _mean_matrix(lineup, weights), n_neighbours)
+        reasons = [why_too_short(count, n_neighbours) for count in n_frames]
+        rows = np.flatnonzero([not reason for reason in reasons])
+        lengths = np.full(len(n_frames), np.inf)
+        lengths[rows] = stretch_lengths(
+            survey.n_free[rows], np.full(len(rows), n_neighbours + 1), np.array(weights.weights)
+        )
+        values = np.zeros((len(n_frames), len(weights.phases), len(chosen.rows)))
+        present = np.zeros((len(n_frames), len(chosen.rows)), bool)
+        reading = threading.Lock()
+
+        def fill(row: int) -> None:
+            subject = survey.subjects[row]
+            with reading:
+                given = summaries[subject]
+            regions = shared_regions([given[phase] for phase in weights.phases])
+            present[row] = chosen.present(regions)
+            for place, phase in enumerate(weights.phases):
+                sample = Sample(f"{phase} of subject {subject}", given[phase], regions, slice(None))
+                stretches = sample.matrices(lengths[row])
+                each = [chosen.partial_correlations(m, regions, sample.name) for m in stretches]
+                values[row, place] = np.mean(each, axis=0)
+
+        thread_map(fill, rows, n_threads)
+        pooled = strengths_beyond(
+            _TESTED_STRENGTH, _shares(weights) @ values, present, n_stronger=0, alpha=_TESTED_RATE
+        )
+        tested = pooled.qvalue <= _TESTED_RATE
+        ranked = np.lexsort([-np.abs(pooled.strength), ~tested])
+        tested[ranked[:_FEWEST_TESTED]] = True
+        return cls(
+            chosen=chosen.among(tested),
+            weights=weights,
+            subjects=survey.subjects,
+            too_short={s: why for s, why in zip(survey.subjects, reasons, strict=True) if why},
+            values=values[:, :, tested],
+            present=present[:, tested],
+        )
+
+    def table(
+        self, model: Model, tables: PairTables, level: float, min_strength: float
+    ) -> PairTable:
+        """Test the pairs as any others, and add each one's ``strength`` and ``status``."""
+        weights = np.array(self.weights.weights)
+        effects = self._effects(model, weights)
+        baselines = self._effects(model, -weights.clip(max=0)) if self.weights.is_contrast else None
+        table = tables.build("direct", effects, baselines, borrowed=BORROWED_SUBJECTS)
+        pooled = self._effects(model, _shares(self.weights))
+        strengths = pooled.values.sum(axis=0) / pooled.n_subjects.clip(1)
+        rows = table.rows.assign(strength=strengths[self.places(table.rows)])
+        status = _status(rows, self._sides(rows, model), min_strength)
+        rows["status"] = np.where(rows["qvalue"] <= level, status, UNCHANGED).astype(object)
+        return table._replace(rows=rows)
+
+    def subject_values(self, table: pd.DataFrame, model: Model) -> pd.DataFrame:
+        """List each subject's own values of the edges that the table names."""
+        named = table[table["status"] != UNCHANGED]
+        places, weights = self.places(named), np.array(self.weights.weights)
+        edge, row = np.nonzero(self.present[np.ix_(model.rows, places)].T)
+        values = self.values[model.rows[row], :, places[edge]]
+        columns = {
+            "subject": pd.Index(self.subjects, tupleize_cols=False)[model.rows[row]],
+            **{end: named[end].to_numpy()[edge] for end in _ENDS},
+        }
+        if self.weights.is_contrast:
+            columns["reference"] = values @ -weights.clip(max=0)
+            columns["target"] = values @ weights.clip(min=0)
+        return pd.DataFrame(columns | {"value": values @ weights})
+
+    def places(self, table: pd.DataFrame) -> NDArray[np.intp]:
+        """Find a table's rows among the pairs."""
+        chosen = self.chosen
+        first, second = (pd.Index(chosen.regions).get_indexer(table[end]) for end in _ENDS)
+        width = len(chosen.regions)
+        return np.searchsorted(chosen.rows * width + chosen.columns, first * width + second)
+
+    def _effects(self, model: Model, weights: NDArray[np.float64]) -> Effects:
+        chosen, values = self.chosen, weights @ self.values[model.rows]
+        return Effects(
+            chosen.regions, chosen.rows, chosen.columns, values, self.present[model.rows]
+        )
+
+    def _sides(self, rows: pd.DataFrame, model: Model) -> tuple[Any, Any] | None:
+        """Return each edge's strength on the two sides that are compared, if there are two.
+
+        A slope has none, nor has a difference between changes.
+        """
+        if not self.weights.is_contrast:
+            if not model.groups:
+                return None
+            return rows["mean_first"], rows["mean_first"] + rows["difference"]
+        in_target = self.weights.in_target
+        if model.design.permuted or min(in_target.sum(), (~in_target).sum()) > 1:
+            return None
+        scale = np.abs(self.weights.weights).sum() / 2
+        return rows["reference"] / scale, rows["target"] / scale
+
+
+def measure_direct_edges(
+    summaries: Summaries, survey: Survey, lineup: Lineup, n_threads: int
+) -> tuple[DirectEdges | None, tuple[Record, ...]]:
+    """Measure them if they can be had, and note who or what stood in the way."""
+    if len(survey.subjects) < FEWEST_SUBJECTS:
+        return None, ()
+    try:
+        edges = DirectEdges.measure(summaries, survey, lineup, n_threads)
+    except SingularCovarianceError as error:
+        return None, (Record("no_direct_edges", f"Direct connections are not tested. {error}"),)
+    if not edges.too_short:
+        return edges, ()
+    reasons = listing(f"{subject} ({why})" for subject, why in edges.too_short.items())
+    message = f"The test of direct connections leaves out subjects {reasons}."
+    values = {"subjects": tuple(edges.too_short)}
+    return edges, (Record("too_short_for_direct_edges", message, values=values),)
+
+
+def _status(rows: pd.DataFrame, sides: tuple[Any, Any] | None, min_strength: float) -> Any:
+    """Say what became of each edge, supposing that its change is shown."""
+    if sides is None:
+        return np.where(rows["difference"] * rows["strength"] > 0, "stronger", "weaker")
+    before, after = map(np.abs, sides)
+    gained = (before < min_strength) & (after >= min_strength)
+    lost = (before >= min_strength) & (after < min_strength)
+    return np.select([gained, lost, after > before], ["gained", "lost", "stronger"], "weaker")
+
+
+def _shares(weights: PhaseWeights) -> NDArray[np.float64]:
+    """Weigh the phases for a mean to which both sides of a contrast add alike."""
+    sizes = np.abs(weights.weights)
+    return np.asarray(sizes / sizes.sum())
+
+
+def _mean_matrix(lineup: Lineup, weights: PhaseWeights) -> NDArray[np.float64]:
+    """Average the plain correlations over the subjects, and over the phases by their shares."""
+    values, baselines = lineup.measures["correlation"]
+    totals = values.sum(axis=0, dtype=np.float64)
+    if baselines is not None:
+        totals += 2 * baselines.sum(axis=0, dtype=np.float64)
+    return to_matrix(totals / lineup.present.sum(axis=0).clip(1) / np.abs(weights.weights).sum())
