@@ -43,13 +43,15 @@ class Bundle:
 
     ``keys`` are those that such a marker has had in every release. ``archive`` names a file that
     shows the bundle to be ours even if the marker is damaged or gone. Where a bundle is ours but
-    has no list, the files called ``usual_names`` are taken to belong to it.
+    has no list, the files called ``usual_names`` are taken to belong to it. ``companions``
+    are made from this bundle, and are set aside with it if they are waiting for a successor.
     """
 
     marker: Path
     keys: tuple[str, ...] = ("FormatVersion", "Finished", "Files")
     archive: str | None = None
     usual_names: tuple[str, ...] = ()
+    companions: tuple["Bundle", ...] = ()
 
     @property
     def outdated(self) -> Self:

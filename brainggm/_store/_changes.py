@@ -8,9 +8,9 @@ import os
 import secrets
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 from brainggm._store._bundle import (
     OURS,
@@ -33,11 +33,16 @@ _PROPOSED, _DECIDED = "proposed", "decided"
 
 @dataclass(frozen=True)
 class Changer:
-    """Changes a bundle. Its writer knows which files are inputs, and where to set one aside."""
+    """Changes a bundle. Its writer knows which files are inputs, and how to set one aside.
+
+    ``aside`` names the dated folder for that. A job that completes another's change uses the
+    other's, so that no set of files is split over two.
+    """
 
     bundle: Bundle
     is_input: Callable[[Path], bool]
-    set_aside: Callable[[Path, Standing], None]
+    set_aside: Callable[[Path, Standing, str], None]
+    aside: str
 
     def change(
         self,
@@ -51,7 +56,7 @@ class Changer:
             for number, (name, data) in enumerate(files.items()):
                 with _naming(self.bundle.path(name)):
                     _write_durably(lock.work / str(number), data)
-            steps = {"new": list(files), "fate": fate, "spare": list(spare)}
+            steps = {"new": list(files), "fate": fate, "spare": list(spare), "aside": self.aside}
             with _naming(self.bundle.marker):
                 _write_durably(lock.work / _PROPOSED, json_bytes(steps))
             self._acquire(lock)
@@ -86,8 +91,10 @@ class Changer:
 
     def _carry_out(self, work: Path) -> None:
         """Do whichever steps are left, if the change was decided."""
-        if not (steps := read_json(work / _DECIDED)):
-            return
+        if steps := read_json(work / _DECIDED):
+            replace(self, aside=steps.get("aside", self.aside))._take_steps(work, steps)
+
+    def _take_steps(self, work: Path, steps: Mapping[str, Any]) -> None:
         new, fate = steps["new"], steps["fate"]
         left = {name: work / str(n) for n, name in enumerate(new) if (work / str(n)).exists()}
         refuse(inputs=[path for path in map(self.bundle.path, left) if self.is_input(path)])
@@ -103,6 +110,8 @@ class Changer:
                     prepared.replace(path)
             if fate != "wait":
                 self._retire_all(Ownership(self.bundle.outdated), work, fate, set())
+                for companion in self.bundle.companions if fate == "keep" else ():
+                    self._retire_all(Ownership(companion.outdated), work, fate, set())
                 with suppress(OSError):
                     self.bundle.outdated.marker.parent.rmdir()
         except FileNotFoundError:
@@ -128,7 +137,7 @@ class Changer:
         if fate == "wait" and (unchanged or path == self.bundle.marker):
             waiting = self.bundle.outdated.path(path.name)
             if os.path.lexists(waiting):
-                self.set_aside(waiting, Standing.UNPROVEN)
+                self.set_aside(waiting, Standing.UNPROVEN, self.aside)
             waiting.parent.mkdir(exist_ok=True)
             path.replace(waiting)
         elif fate == "delete" and unchanged:
@@ -136,7 +145,7 @@ class Changer:
             # renaming one hard link onto another does nothing.
             path.replace(work / f"deleted-{secrets.token_hex(4)}")
         else:
-            self.set_aside(path, standing)
+            self.set_aside(path, standing, self.aside)
 
 
 def refuse(foreign: Sequence[Path] = (), inputs: Sequence[Path] = ()) -> None:

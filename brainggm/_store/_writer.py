@@ -49,7 +49,7 @@ class Writer:
         self.root = root
         self._input_paths = inputs
         self._swept: set[Path] = set()
-        self._started = time.strftime("%Y-%m-%dT%H%M%S")
+        self._started = _date()
         self._moved: dict[tuple[str, Path], list[str]] = {}
 
     def __enter__(self) -> Self:
@@ -144,7 +144,19 @@ class Writer:
         return set(map(_identity, self._input_paths))
 
     def _changer(self, bundle: Bundle, version: str | None = None) -> Changer:
-        return Changer(bundle, self.is_input, partial(self._set_aside, version=version))
+        set_aside = partial(self._set_aside, version=version)
+        return Changer(bundle, self.is_input, set_aside, self._own_aside)
+
+    @cached_property
+    def _own_aside(self) -> str:
+        """Name a dated folder that no earlier command has used, even within this second."""
+        return self._first_free(self._started, Path()).name
+
+    def _first_free(self, dated: str, within: Path) -> Path:
+        """Find the first folder of this date, numbered if need be, that lacks ``within``."""
+        names = itertools.chain([dated], (f"{dated}-{number}" for number in itertools.count(2)))
+        places = (self.root / SET_ASIDE / name for name in names)
+        return next(place for place in places if not os.path.lexists(place / within))
 
     def _obstacles(self, bundle: Bundle, names: Iterable[str]) -> tuple[list[Path], list[Path]]:
         """List what has the bundle's names and is someone else's, and what is an input."""
@@ -170,12 +182,9 @@ class Writer:
         series = {name for name in old if read and "_timeseries." in name}
         return {name: sha for name, sha in old.items() if name in {*read, *series, *owned.spared}}
 
-    def _set_aside(self, path: Path, standing: Standing, version: str | None) -> None:
+    def _set_aside(self, path: Path, standing: Standing, dated: str, version: str | None) -> None:
         within = Path(*(part for part in path.relative_to(self.root).parts if part != OUTDATED))
-        for number in itertools.count(1):
-            place = self.root / SET_ASIDE / f"{self._started}{f'-{number}' * (number > 1)}"
-            if not os.path.lexists(place / within):
-                break
+        place = self._first_free(Path(dated).name, within)
         (place / within).parent.mkdir(parents=True, exist_ok=True)
         shutil.move(path, place / within)  # A subject's folder may be a link to another disk.
         why = _WHY_SET_ASIDE[standing]
@@ -187,6 +196,10 @@ class Writer:
 def announce(message: str) -> None:
     """Tell the user what became of files that were there."""
     warn("output_moved", printable(message), OutputWarning)
+
+
+def _date() -> str:
+    return time.strftime("%Y-%m-%dT%H%M%S")
 
 
 def _identity(path: Path) -> Hashable:

@@ -40,6 +40,11 @@ def make_recipe(settings: CohortSettings, atlas_fingerprint: str | None) -> dict
     return dict(json.loads(json.dumps(kept)))
 
 
+def without_targets(recipe: dict[str, Any]) -> dict[str, Any]:
+    """Keep what the reading and the diagnostics of a phase depend on."""
+    return {name: value for name, value in recipe.items() if name not in TARGET_SETTINGS}
+
+
 def recipe_changes(stored: Mapping[str, Any], present: Mapping[str, Any]) -> list[str]:
     """Say how a stored recipe differs from the present one."""
     return [
@@ -103,6 +108,18 @@ def inputs_changed(then: Mapping[str, Any], now: Mapping[str, Any]) -> bool:
     """Tell whether inputs are known to differ. Files that have merely gone do not show that."""
     before, after = ({s["SHA256"] for s in inputs["Files"].values() if s} for inputs in (then, now))
     return then["Digest"] != now["Digest"] and not after < before
+
+
+def changed_phases(
+    digests: Mapping[str, str], then: Mapping[str, Any], runs: SubjectRuns
+) -> tuple[str, ...]:
+    """Name the phases whose runs can all be read, and no longer have the stored ``digests``."""
+    now = {phase: fingerprint_inputs({phase: own}, then) for phase, own in runs.items()}
+    return tuple(
+        phase
+        for phase, inputs in now.items()
+        if not unreachable_inputs(then, inputs) and inputs["Phases"][phase] != digests[phase]
+    )
 
 
 def _name(path: str) -> str:

@@ -10,7 +10,12 @@ from brainggm._utils._messages import Record, listing, wording_as_flags, wording
 from brainggm._utils._threads import single_threaded_blas
 from brainggm._version import __version__
 from brainggm.cohort._failures import attempt
-from brainggm.cohort._fingerprints import fingerprint_inputs, package_versions, recipe_changes
+from brainggm.cohort._fingerprints import (
+    fingerprint_inputs,
+    package_versions,
+    recipe_changes,
+    without_targets,
+)
 from brainggm.cohort._output._folder import (
     Holdings,
     SubjectRecord,
@@ -23,7 +28,7 @@ from brainggm.cohort._phases import SubjectPhases
 from brainggm.cohort._regions import RegionChoice
 from brainggm.cohort._results import SubjectResult
 from brainggm.cohort._runs import SubjectRuns, group_recordings
-from brainggm.cohort._settings import TARGET_SETTINGS, CohortSettings
+from brainggm.cohort._settings import CohortSettings
 from brainggm.cohort._subject import SubjectAnalysis
 from brainggm.cohort._table import comparison_rows, diagnostic_rows, values_used
 from brainggm.cohort._views import as_asked, assemble, failed_subject
@@ -35,12 +40,16 @@ _ONE_AT_A_TIME = threading.Lock()
 
 @dataclass(frozen=True, eq=False)
 class Earlier:
-    """What this release has stored of a subject, with the series of the phases not asked for."""
+    """What this release has stored of a subject, with the series of the phases not asked for.
+
+    ``outdated`` names those of these phases whose inputs have changed since.
+    """
 
     record: SubjectRecord
     results: bytes
     summaries: bytes
     series_files: dict[str, bytes]
+    outdated: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -139,14 +148,16 @@ def _with_earlier(job: SubjectJob, new: _Stock, old: SubjectResult) -> _Stock:
     """Keep the earlier phases and targets that were not asked for now, as far as they hold."""
     assert job.earlier
     record, held, result = job.earlier.record, job.earlier.record.holdings, new.result
-    if recipe_changes(record.settings, _without_targets(job.recipe)):
+    if recipe_changes(record.settings, without_targets(job.recipe)):
         return new
-    digests = held.digests | new.holdings.digests
-    same = {phase for phase, digest in held.digests.items() if digests[phase] == digest}
+    outdated = job.earlier.outdated
+    current = {phase: digest for phase, digest in held.digests.items() if phase not in outdated}
+    digests = current | new.holdings.digests
+    same = {phase for phase, digest in current.items() if digests[phase] == digest}
     if record.settings.get("reference") not in same or recipe_changes(record.settings, job.recipe):
         same = set()
     targets = [name for name in old.comparisons if name in same - set(result.comparisons)]
-    phases = [name for name in old._readings if name not in result._readings]
+    phases = [name for name in old._readings if name not in (*result._readings, *outdated)]
     if not (phases or targets):
         return new
     whole = assemble(
@@ -248,10 +259,6 @@ def _pairs(settings: CohortSettings) -> list[list[str]]:
 
 def _widths_differ(result: SubjectResult) -> bool:
     return len({result._readings[name].unlabelled_width for name in result.phases}) > 1
-
-
-def _without_targets(recipe: dict[str, Any]) -> dict[str, Any]:
-    return {name: value for name, value in recipe.items() if name not in TARGET_SETTINGS}
 
 
 def _among(parts: Any, names: list[str]) -> dict[str, Any]:

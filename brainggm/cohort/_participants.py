@@ -11,7 +11,8 @@ from tqdm import tqdm
 from brainggm._store._text_files import printable
 from brainggm._utils._messages import Record, listing
 from brainggm._version import __version__
-from brainggm.cohort._fingerprints import fingerprint_inputs, unreachable_inputs
+from brainggm.cohort._failures import attempt, collect_warnings
+from brainggm.cohort._fingerprints import changed_phases, fingerprint_inputs, unreachable_inputs
 from brainggm.cohort._job import (
     Earlier,
     SubjectJob,
@@ -34,6 +35,7 @@ from brainggm.cohort._output._tables import phase_stems
 from brainggm.cohort._output._update import FolderUpdate
 from brainggm.cohort._plan import Plan
 from brainggm.cohort._results import CohortResult, SubjectResult
+from brainggm.cohort._runs import SubjectRuns, find_runs
 from brainggm.cohort._views import as_asked, failed_subject
 from brainggm.cohort._workers import WorkerDied, run_locally, run_on_dask
 from brainggm.exceptions import InputError
@@ -54,8 +56,10 @@ class Participants:
     Use it in a ``with`` block that ends after the report is written.
     """
 
-    def __init__(self, plan: Plan, out_dir: str | os.PathLike[str] | None) -> None:
+    def __init__(self, source: Any, plan: Plan, out_dir: str | os.PathLike[str] | None) -> None:
         self.plan = plan
+        self._source = source
+        self._unasked_runs: dict[str, dict[str, SubjectRuns]] = {}
         self._out_dir = None if out_dir is None else Path(out_dir).expanduser().absolute()
         self._update = self._out_dir and FolderUpdate(OutputFolder(self._out_dir), plan)
         self._records: dict[str, SubjectRecord] = {}
@@ -103,8 +107,10 @@ class Participants:
         )
         with closing(outputs), bar:
             if progress:
-                idle = client is not None and pending and not client.nthreads()
-                for line in self._resume_notes(stale) + ["Waiting for Dask workers."] * bool(idle):
+                notes = self._resume_notes(stale)
+                if client is not None and pending and not client.nthreads():
+                    notes.append("Waiting for Dask workers.")
+                for line in notes:
                     bar.write(line, file=bar.fp)
             for job, output in outputs:
                 died = isinstance(output, WorkerDied)
@@ -150,10 +156,11 @@ class Participants:
         for subject, problem in stale.items():
             if problem.code != _NOT_RUN.code:
                 alike.setdefault(problem.message, []).append(subject)
-        reused = f"{len(self._records)} of {len(self.plan.runs)} subjects"
-        notes = [f"Reusing the finished results of {reused}."] * bool(self._records)
-        again = (f"Analysing {listing(names)} again: each {why}." for why, names in alike.items())
-        return [*notes, *map(printable, again)]
+        notes = [f"Analysing {listing(names)} again: each {why}." for why, names in alike.items()]
+        if self._records:
+            reused = f"{len(self._records)} of {len(self.plan.runs)} subjects"
+            notes.insert(0, f"Reusing the finished results of {reused}.")
+        return [*map(printable, notes)]
 
     def _adopt(self, subject: str, *, for_group: bool, inputs: Any = None) -> Record | None:
         """Use the subject's stored result if it is current; otherwise say why it is not.
@@ -174,6 +181,10 @@ class Participants:
         needed = marker.stored.archives if for_group else marker.files
         if not self._update.output.subject(marker.stored.folder).holds(needed):
             return Record("output_edited", "has output files that were edited or deleted")
+        # The group level leaves a subject's files alone, and uses none of these phases.
+        if not for_group and (outdated := self._outdated_phases(record)):
+            message = f"has stored results of {listing(outdated)}, whose inputs have changed"
+            return Record("unasked_inputs_changed", message)
         if [*record.asked.items()] != [*asked(settings).items()]:
             shown = StoredSubjects(self._out_dir, {subject: marker.stored}, {}, settings)[subject]
             anew = make_record(shown, settings, record.settings, inputs)
@@ -182,6 +193,25 @@ class Participants:
             return Record("failed_before", "failed last time")
         self._records[subject], self._entries[subject] = record, marker.stored
         return None
+
+    def _outdated_phases(self, record: SubjectRecord) -> tuple[str, ...]:
+        """Name the phases that are stored from earlier questions, and have other inputs now."""
+        unasked = [
+            name for name in record.holdings.digests if name not in self.plan.settings.phases
+        ]
+        runs = {name: self._runs_of(name).get(record.subject, {}).get(name) for name in unasked}
+        found = {name: own for name, own in runs.items() if own}
+        return changed_phases(record.holdings.digests, record.inputs, found)
+
+    def _runs_of(self, phase: str) -> dict[str, SubjectRuns]:
+        """Look up a phase that is not asked for. The source need not have it any more."""
+        if phase not in self._unasked_runs:
+            alone = replace(
+                self.plan.settings, reference=phase, targets=(), contrasts=(), phase=phase
+            )
+            with collect_warnings([]):  # They concern a question that is not asked now.
+                self._unasked_runs[phase] = attempt(find_runs, self._source, alone)[0] or {}
+        return self._unasked_runs[phase]
 
     def _is_settled(self, record: SubjectRecord) -> bool:
         """Tell whether another try could add nothing. It would not find a phase without runs."""
@@ -217,16 +247,19 @@ class Participants:
         )
         if not (results and summaries):
             return None
-        anew = tuple(f"{stem}_" for stem in phase_stems(folder, self.plan.settings.phases).values())
+        outdated = self._outdated_phases(marker.record)
+        stems = phase_stems(folder, [*self.plan.settings.phases, *outdated])
+        not_kept = tuple(f"{stem}_" for stem in stems.values())
         series = {
             name: data
             for name, checksum in marker.files.items()
-            if "_timeseries." in name and not name.startswith(anew)
+            if "_timeseries." in name and not name.startswith(not_kept)
             if (data := bundle.read_file(name, checksum))
         }
-        return Earlier(marker.record, results, summaries, series)
+        return Earlier(marker.record, results, summaries, series, outdated)
 
     def _keep(self, output: SubjectOutput) -> None:
+        """Take a job's output into this run, whether or not the folder may have it."""
         subject = output.record.subject
         entry: Any = output.result
         if not self._update:
@@ -234,8 +267,10 @@ class Participants:
         elif not self._adopt(subject, for_group=False, inputs=output.record.inputs):
             return  # Another job finished the same work first, and may have tabled its result.
         elif not (entry := self._update.store_subject(output.record, output.files)):
-            whole = unpack(output.files[subject_archive(self.plan.folders[subject])])
-            entry = as_asked(whole, self.plan.settings)
+            folder = self.plan.folders[subject]
+            entry = as_asked(unpack(output.files[subject_archive(folder)]), self.plan.settings)
+            if summaries := output.files.get(summaries_archive(folder)):
+                self._summaries[subject] = unpack(summaries)
         self._records[subject], self._entries[subject] = output.record, entry
 
 

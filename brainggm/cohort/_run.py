@@ -46,7 +46,7 @@ def analyse_cohort(
             raise InputError(f"level={level!r} needs out_dir, where the two levels meet.")
     plan = make_plan(source, settings, participants)
     variables = None if level == "participant" else read_variables(source, plan)
-    with Participants(plan, out_dir) as done:
+    with Participants(source, plan, out_dir) as done:
         if level == "group":
             done.collect(report=bool(write_report))
         else:

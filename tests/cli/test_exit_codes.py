@@ -34,6 +34,7 @@ def too_short():
 )
 def test_partial_correlations_that_cannot_be_had(tmp_path, capsys, source, design):
     assert cohort(tmp_path, source(), *design) == 0
+    assert "plain_correlations" in load_cohort(tmp_path / "out").warnings["code"].tolist()
     assert cohort(tmp_path, source(), *design, "--kind", "partial") == 1
     assert "could not be made" in capsys.readouterr().err.splitlines()[-1]
 

@@ -8,7 +8,7 @@ from typing import Any
 from brainggm._store._bundle import Bundle
 from brainggm._store._dataset import claim_dataset, refuse_foreign_folder
 from brainggm._store._report_and_demo import Report
-from brainggm._store._writer import Writer
+from brainggm._store._writer import SET_ASIDE, Writer
 from brainggm._utils._messages import Record
 from brainggm.cohort._failures import OK
 
@@ -125,7 +125,12 @@ class OutputFolder:
 
     def cohort(self, names: tuple[str, ...] = ()) -> Bundle:
         """Return the cohort's files. A writer gives the ``names`` that it may write."""
-        return Bundle(self.path / "cohort.json", archive=COHORT_ARCHIVE, usual_names=names)
+        return Bundle(
+            self.path / "cohort.json",
+            archive=COHORT_ARCHIVE,
+            usual_names=names,
+            companions=(self.report,),
+        )
 
     @property
     def report(self) -> Bundle:
@@ -136,6 +141,18 @@ class OutputFolder:
         """Return a subject's files."""
         marker = self.path / folder / f"{folder}_results.json"
         return Bundle(marker, archive=subject_archive(folder), usual_names=names)
+
+    def read_archive(self, stored: StoredSubject, name: str) -> bytes | None:
+        """Return the very archive that a cohort's table was made from, or None if it is gone.
+
+        Tables that were set aside may have left their subjects behind, or in another dated folder.
+        """
+        places = [self.path]
+        if self.path.parent.name == SET_ASIDE:
+            places += [self.path.parent.parent, *filter(Path.is_dir, self.path.parent.iterdir())]
+        bundles = (OutputFolder(place).subject(stored.folder) for place in places)
+        found = (bundle.read_file(name, stored.archives[name]) for bundle in bundles)
+        return next(filter(None, found), None)
 
     def claim(self) -> None:
         """Make the folder a derivatives dataset, unless it looks like someone else's."""

@@ -101,12 +101,11 @@ class StoredSubjects(Mapping[str, SubjectResult], Restorable):
 
     def _read(self, entry: StoredSubject, name: str, *path: str) -> Any:
         assert self.out_dir is not None
-        bundle = OutputFolder(self.out_dir).subject(entry.folder)
-        data = bundle.read_file(name, entry.archives[name])
+        data = OutputFolder(self.out_dir).read_archive(entry, name)
         if data is None:
             raise InputError(
-                f"{bundle.path(name)} has changed or gone since the cohort table was made. Run "
-                "the cohort again, and load it again."
+                f"{self.out_dir / entry.folder / name} has changed or gone since the cohort table "
+                "was made. Run the cohort again, and load it again."
             )
         return unpack(data, *path)
 

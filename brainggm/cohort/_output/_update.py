@@ -14,7 +14,12 @@ from brainggm._store._dataset import claim_dataset, describe_dataset
 from brainggm._store._writer import Writer, announce
 from brainggm._utils._messages import listing
 from brainggm.cohort._failures import OK
-from brainggm.cohort._fingerprints import inputs_changed, recipe_changes, unreachable_inputs
+from brainggm.cohort._fingerprints import (
+    inputs_changed,
+    recipe_changes,
+    unreachable_inputs,
+    without_targets,
+)
 from brainggm.cohort._output._folder import (
     COHORT_ARCHIVE,
     COHORT_TABLE,
@@ -38,7 +43,11 @@ from brainggm.exceptions import InputError
 from brainggm.io import RunSource
 
 _DESIGN = ("reference", "targets", "contrasts", "phase")
-_VARIABLES = ("groups", "reference_group", "predictor", "covariates", "origins")
+_SWITCHES = ("published", "change")
+_VARIABLES = (
+    *("groups", "reference_group", "predictor", "covariates", "origins"),
+    *("families", "categorical"),
+)
 
 
 class FolderUpdate:
@@ -70,7 +79,10 @@ class FolderUpdate:
         """Refuse, before any work, to write these subjects or the table over what must stay."""
         self._report_is_due = table and report
         bundles = [*map(self._bundle, subjects)]
-        bundles += [self.cohort] * table + [self.output.report] * self._report_is_due
+        if table:
+            bundles.append(self.cohort)
+        if self._report_is_due:
+            bundles.append(self.output.report)
         claim_dataset(self.writer, TOP_LEVEL_NAMES, {b: b.usual_names for b in bundles})
 
     def read_subject(self, subject: str) -> SubjectMarker | None:
@@ -87,7 +99,7 @@ class FolderUpdate:
         earlier = self.read_subject(record.subject)
         if earlier and _only_adds(earlier.record, record):
             earlier = None
-        if earlier and _cannot_succeed(earlier.record, record):
+        if earlier and _must_stay(earlier.record, record):
             self.held.append(record.subject)
             if inputs_changed(earlier.record.inputs, record.inputs):
                 self._withdraw_table()
@@ -98,7 +110,7 @@ class FolderUpdate:
             is_current = stored.archives.items() <= table.get("SubjectArchives", {}).items()
             is_tabled = folder in table.get("SubjectFolders", {}).values()
             # A newcomer's mere failure changes nothing that the table says of the others.
-            if not is_current and (is_tabled or record.is_finished or _pvalues(record)):
+            if not is_current and (is_tabled or record.is_finished or _results(record)):
                 self._withdraw_table()
 
         poorer = earlier is not None and _is_poorer(earlier.record, record)
@@ -121,7 +133,8 @@ class FolderUpdate:
         standing = cohort.read()
         earlier = standing or cohort.outdated.read() or {}
         lost = _lost_subjects(earlier, stored, content["Failed"])
-        unchosen = () if subset_is_meant else self.plan.folders.keys() - self.plan.runs.keys()
+        others = self.plan.folders.keys() - self.plan.runs.keys()
+        unchosen = () if subset_is_meant else others
         answered, asked = _questions(earlier.get("Settings")), _questions(content["Settings"])
         if standing and lost and lost <= {*self.held, *unchosen} and asked <= answered:
             self._say_table_stays(sorted(lost))
@@ -140,10 +153,11 @@ class FolderUpdate:
 
         archives = {name: sha for entry in stored.values() for name, sha in entry.archives.items()}
         content = {**content, "SubjectArchives": archives}
+        if others:
+            content["ChosenSubjects"] = list(self.plan.runs)
         # A change test that was due and gave no table has failed.
-        due = {name for name in cohort.usual_names if name.endswith("_subjects.tsv")}
-        failed = due.intersection(earlier.get("Files", ())) - files.keys()
-        poorer = bool(lost or failed or answered - asked)
+        failed = _answer_tables(earlier).intersection(cohort.usual_names) - files.keys()
+        poorer = bool(lost or failed or answered - asked or _was_of_others(earlier, content))
         version = cohort.other_version()
         describe_dataset(self.writer)
         self.writer.write(
@@ -176,12 +190,10 @@ class FolderUpdate:
         names = [subject_archive(folder), summaries_archive(folder)]
         for phase, runs in self.plan.runs[subject].items():
             stem, recordings = phase_stems(folder, settings.phases)[phase], group_recordings(runs)
-            names += [
-                f"{stem}{f'_run-{number}' * (len(recordings) > 1)}_timeseries.{extension}"
-                for number, pieces in enumerate(recordings, 1)
-                for extension in ("tsv", "json")
-                if run_kind(pieces[0]) == "nifti"
-            ]
+            for number, pieces in enumerate(recordings, 1):
+                run = f"_run-{number}" if len(recordings) > 1 else ""
+                if run_kind(pieces[0]) == "nifti":
+                    names += [f"{stem}{run}_timeseries.{ending}" for ending in ("tsv", "json")]
         return self.output.subject(folder, (*names, *planned_subject_files(folder, settings)))
 
     def _say_table_stays(self, lacking: list[str]) -> None:
@@ -220,14 +232,38 @@ def _questions(stated: Mapping[str, Any] | None) -> set[str]:
     """Spell what a table's settings ask, so that no answer is lost to another."""
     if not stated:
         return set()
-    settings = CohortSettings(**{name: stated[name] for name in _DESIGN if name in stated})
+    design = {name: stated[name] for name in (*_DESIGN, *_SWITCHES) if name in stated}
+    settings = CohortSettings(**design)
     variables = [stated.get(name) or None for name in _VARIABLES]
-    weighted = settings.weights.values()
-    return {
-        *(f"{target} on the graph of {settings.reference}" for target in settings.targets),
-        *(repr(weights) for weights in weighted if weights.is_contrast),
-        *(f"{weights} {json.dumps(variables)}" for weights in weighted if any(variables)),
-    }
+    questions = {f"the graph of {phase}" for phase in settings.phases}
+    for target in settings.targets:
+        questions.add(f"{target} against {settings.reference}")
+        if settings.published:
+            questions.add(f"{target} on the graph of {settings.reference}")
+    for weights in settings.weights.values() if settings.change else ():
+        if weights.is_contrast:
+            questions.add(repr(weights))
+        if any(variables):
+            questions.add(f"{weights} {json.dumps(variables)}")
+        questions.update(f"{weights} between {[*pair]}" for pair in stated.get("between", ()))
+    return questions
+
+
+def _answer_tables(content: Mapping[str, Any]) -> set[str]:
+    """Name one table for each test across subjects that a cohort's marker lists."""
+    return {name for name in content.get("Files", ()) if name.endswith("_subjects.tsv")}
+
+
+def _was_of_others(earlier: Mapping[str, Any], new: Mapping[str, Any]) -> bool:
+    """Tell whether the earlier tests were of a sample that was picked, and is not the new one.
+
+    Subjects are picked by name, or by having the groups, predictor and covariates.
+    """
+    stated = earlier.get("Settings", {})
+    picked = "ChosenSubjects" in earlier or any(map(stated.get, _VARIABLES))
+    same_subjects = earlier.get("SubjectFolders", {}).keys() == new["SubjectFolders"].keys()
+    same_rule = bool(stated.get("drop_missing")) == new["Settings"]["drop_missing"]
+    return bool(_answer_tables(earlier)) and picked and not (same_subjects and same_rule)
 
 
 def _only_adds(earlier: SubjectRecord, new: SubjectRecord) -> bool:
@@ -240,28 +276,44 @@ def _only_adds(earlier: SubjectRecord, new: SubjectRecord) -> bool:
         and digests.items() <= new.holdings.digests.items()
         and not recipe_changes(new.settings, earlier.settings)
         and read & asked <= reread
-        and {pvalue for pvalue in _pvalues(earlier) if pvalue[0] in new.asked} <= _pvalues(new)
+        and {result for result in _results(earlier) if result[0] in new.asked} <= _results(new)
     )
 
 
-def _cannot_succeed(earlier: SubjectRecord, new: SubjectRecord) -> bool:
-    """Tell whether a new result is a mere failure, which must leave the earlier one in place."""
+def _must_stay(earlier: SubjectRecord, new: SubjectRecord) -> bool:
+    """Tell whether a new result is a mere failure, which must leave the earlier one in place.
+
+    One that enters any test is stored, so that the group level finds what a new folder would hold.
+    """
     if new.is_finished:
         return False
-    worth_keeping = earlier.is_finished or _pvalues(earlier)
-    unreachable = unreachable_inputs(earlier.inputs, new.inputs)
-    return bool(unreachable or (worth_keeping and not _pvalues(new)))
+    unreachable = bool(unreachable_inputs(earlier.inputs, new.inputs))
+    if not _results(new):
+        return unreachable or earlier.is_finished or bool(_results(earlier))
+    same_analysis = earlier.asked == new.asked and earlier.settings == new.settings
+    return unreachable and same_analysis and not inputs_changed(earlier.inputs, new.inputs)
 
 
 def _is_poorer(earlier: SubjectRecord, new: SubjectRecord) -> bool:
-    """Tell whether a new result failed in part where the earlier did not, or is another's."""
-    lacks_some = new.status != OK and not _pvalues(earlier) <= _pvalues(new)
-    return lacks_some or earlier.subject != new.subject
+    """Tell whether a new result does not make up for the earlier one.
+
+    It failed in part where that did not, or is another subject's, or under the same settings lacks
+    a phase, which was then dropped as outdated.
+    """
+    lacks_some = new.status != OK and not _results(earlier) <= _results(new)
+    dropped = earlier.holdings.digests.keys() - new.holdings.digests.keys()
+    outdated = bool(dropped) and not recipe_changes(earlier.settings, without_targets(new.settings))
+    return lacks_some or outdated or earlier.subject != new.subject
 
 
-def _pvalues(record: SubjectRecord) -> set[tuple[str, str]]:
-    """Name the p-values that a subject has, by target and column."""
-    return {(row["target"], key) for row in record.rows for key in row if key.startswith("p_")}
+def _results(record: SubjectRecord) -> set[tuple[str, str]]:
+    """Name a subject's p-values by target and column; ``n_regions`` stands for its summaries."""
+    return {
+        (row["target"], column)
+        for row in record.rows
+        for column in row
+        if column.startswith("p_") or column == "n_regions"
+    }
 
 
 def _lost_subjects(
