@@ -1,5 +1,6 @@
 """What all tables of subjects share: matching ids, missing values, and Holm's correction."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable
 from typing import Any
@@ -10,12 +11,14 @@ from numpy.typing import ArrayLike, NDArray
 # In lower case. BIDS allows only the first two, so there "NA" and "null" can be labels.
 MISSING_IN_BIDS = frozenset(["", "n/a"])
 MISSING = MISSING_IN_BIDS | {"na", "nan", "null", "#n/a", "<na>"}
+_MARK_BESIDE_LETTER = re.compile(r"(?<=[A-Za-z])[_-]|[_-](?=[A-Za-z])")
 
 
 def match_subjects(subjects: Iterable[Any], labels: Iterable[Any]) -> dict[Any, Any]:
     """Find each subject's label, leaving out those who have none.
 
-    "sub-" is optional on either side. Leading zeros may differ too, where that is unambiguous.
+    "sub-" is optional on either side. Where that is unambiguous, leading zeros may differ too, and
+    so may a mark beside a letter, which BIDS has to drop: NDAR_INV01 is sub-NDARINV01.
     """
     subjects, spelled = list(subjects), {str(label): label for label in labels}
     bare = {_bare(text): text for text in spelled}
@@ -32,7 +35,7 @@ def match_subjects(subjects: Iterable[Any], labels: Iterable[Any]) -> dict[Any, 
 
 
 def _bare(subject: Any) -> str:
-    return str(subject).removeprefix("sub-").lstrip("0")
+    return _MARK_BESIDE_LETTER.sub("", str(subject).removeprefix("sub-")).lstrip("0")
 
 
 def holm(pvalues: ArrayLike) -> NDArray[np.float64]:

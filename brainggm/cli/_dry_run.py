@@ -5,12 +5,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from brainggm._utils._messages import Record, count, warn
+from brainggm._utils._messages import Record, count, listing, warn
 from brainggm._utils._threads import resolve_n_jobs
 from brainggm.cli._exit_codes import Exit
 from brainggm.cohort import (
     Outlook,
     OutputFolder,
+    asks_across_subjects,
     bullets,
     expectations,
     foresee_cohort,
@@ -19,6 +20,7 @@ from brainggm.cohort import (
     make_settings,
     text_table,
     too_short,
+    variable_notes,
     wrap,
 )
 from brainggm.exceptions import DownloadError
@@ -48,24 +50,46 @@ def foretell(source: str, out_dir: str, options: dict[str, Any]) -> Exit:
     failures = [r for r in outlook.failures if (r.subject, r.values.get("target")) not in short]
     n_subjects = len({*outlook.runs["subject"], *(record.subject for record in failures)})
     n_tests = n_subjects * len(settings.targets)
-    family = f" The Holm family would be at most {count(n_tests, 'test')}." * bool(n_tests)
+    family = f" The Holm family would be at most {count(n_tests, 'test')}." if n_tests else ""
+    untested = [label for label, expected in outlook.tests.items() if expected.obstacle]
+    is_whole = not outlook.failures and not (untested and asks_across_subjects(settings))
     sections = [
-        _listing(outlook, base),
+        wrap(_verdict(outlook, n_subjects, untested, is_whole)),
         bullets("To expect", expectations(outlook, settings)),
+        bullets("Variables", variable_notes(outlook, settings)),
         bullets("Warnings", _said_once(outlook.warnings, base)),
         bullets("Would fail", _said_once(failures, base)),
+        _listing(outlook, base),
         wrap(
             f"{count(len(outlook.runs), 'run')} of {count(n_subjects, 'subject')}, relative to "
             f"{base}.{family} Nothing was written."
         ),
     ]
     print("\n\n".join(filter(None, sections)))
-    return Exit.SOME_FAILED if outlook.failures else Exit.OK
+    return Exit.OK if is_whole else Exit.SOME_FAILED
+
+
+def _verdict(outlook: Outlook, n_subjects: int, untested: list[str], is_whole: bool) -> str:
+    """Say in a line whether the run is worth starting."""
+    everyone, n_failed = count(n_subjects, "subject"), len({r.subject for r in outlook.failures})
+    troubles = []
+    if n_failed:
+        troubles.append(f"{n_failed:,} of {everyone} would lack some or all results")
+    if untested:
+        troubles.append(f"a test across subjects cannot be made for {listing(untested)}")
+    if not is_whole:
+        return f"Not ready: {', and '.join(troubles)}. The reasons follow."
+    if outlook.table.empty:
+        return f"Not checked: the runs of {everyone} were only listed."
+    verdict = f"Ready: {everyone} can be analysed"
+    if troubles:
+        return f"{verdict}, but {troubles[0]}."
+    return f"{verdict}. Read the warnings first." if outlook.warnings else f"{verdict}."
 
 
 def _said_once(records: list[Record], base: Path) -> list[str]:
     distinct = {(record.subject, record.message): record for record in records}.values()
-    prefix = f"{base}{os.sep}" * bool(base.name)
+    prefix = f"{base}{os.sep}" if base.name else ""
     return grouped(replace(r, message=r.message.replace(prefix, "")) for r in distinct)
 
 

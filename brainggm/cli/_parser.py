@@ -64,7 +64,7 @@ def add_design(parser: argparse.ArgumentParser) -> None:
     add(
         "--covariates",
         metavar="COLUMN",
-        help="adjust for these; motion_change needs no column",
+        help="adjust for these; mean_fd and motion_change need no column",
         **SEVERAL,
     )
     add(
@@ -90,7 +90,12 @@ def add_design(parser: argparse.ArgumentParser) -> None:
         metavar="R",
         help=f"least partial correlation of the graph's edges (default: {_defaults.MIN_STRENGTH})",
     )
-    add("--participants-file", metavar="FILE", help="table with those columns, if not the manifest")
+    add(
+        "--participants-file",
+        action="append",
+        metavar="FILE",
+        help="a further table with those columns; may be repeated",
+    )
     add(
         "--kind",
         "--measure",
@@ -269,7 +274,7 @@ def _origin(text: str) -> tuple[str, Any]:
     if not name or not value:
         raise argparse.ArgumentTypeError(f"give COLUMN=VALUE, such as age=30; got {text!r}")
     for number in (int, float):
-        with suppress(ValueError):
+        with suppress(ValueError, OverflowError):
             if math.isfinite(number(value)):
                 return name, number(value)
     return name, value

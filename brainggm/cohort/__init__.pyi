@@ -52,7 +52,7 @@ from ._words._conclusion import (
     title as title,
     too_short as too_short,
 )
-from ._words._outlook import expectations as expectations
+from ._words._outlook import expectations as expectations, variable_notes as variable_notes
 from ._words._problems import (
     group_messages as group_messages,
     grouped as grouped,

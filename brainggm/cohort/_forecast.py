@@ -1,5 +1,6 @@
 """What a cohort run would give: the run's own steps, with the tests and the voxels left out."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -8,7 +9,7 @@ import pandas as pd
 from brainggm import inference
 from brainggm._utils._messages import Record
 from brainggm._utils._threads import single_threaded_blas
-from brainggm.cohort._covariates import any_motion, as_variables, read_variables
+from brainggm.cohort._covariates import StudyVariables, read_variables
 from brainggm.cohort._failures import OK, attempt, collect_warnings
 from brainggm.cohort._group import Summaries, entrants
 from brainggm.cohort._phases import SubjectPhases
@@ -27,7 +28,7 @@ _MOST_BYTES_KEPT = 2**29
 
 
 @dataclass(frozen=True)
-class Prospect:
+class ExpectedTest:
     """Who would enter a test across subjects, and with which measure.
 
     Where subjects would, an ``obstacle`` concerns only the question about their variables.
@@ -37,24 +38,26 @@ class Prospect:
     n_repeated: int = 0
     kind: str = ""
     obstacle: str = ""
+    n_with_variables: int = 0
+    variable_notes: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Outlook:
     """Rows per run, and per subject and phase; the cohort table without its tests; what is wrong.
 
-    ``prospects`` has an entry for each target, contrast or single phase.
+    ``tests`` has an entry for each target, contrast or single phase.
     """
 
     runs: pd.DataFrame
     phases: pd.DataFrame
     table: pd.DataFrame = field(default_factory=lambda: as_table([], COLUMNS))
-    prospects: dict[str, Prospect] = field(default_factory=dict)
+    tests: dict[str, ExpectedTest] = field(default_factory=dict)
     warnings: list[Record]
     failures: list[Record]
 
 
-class _Rehearsal(SubjectAnalysis):
+class _ChecksOnly(SubjectAnalysis):
     """A subject's analysis in which each test stops after its checks."""
 
     def _describe(self, series: RegionSeries) -> PhaseResult:
@@ -77,15 +80,15 @@ class _Rehearsal(SubjectAnalysis):
 
 @dataclass(eq=False)
 class _Subjects:
-    """Rehearses subjects, and keeps as many of their summaries as there is room for."""
+    """Checks subjects, and keeps as many of their summaries as there is room for."""
 
     plan: Plan
     _kept: dict[str, dict[str, Any]] = field(default_factory=dict)
     _n_bytes: int = 0
 
-    def rehearse(self, subject: str) -> tuple[SubjectResult, dict[str, Any]]:
+    def check(self, subject: str) -> tuple[SubjectResult, dict[str, Any]]:
         plan = self.plan
-        analysis = _Rehearsal(subject, plan.settings, 1, {})
+        analysis = _ChecksOnly(subject, plan.settings, 1, {})
         loaded = SubjectPhases(plan.runs[subject], plan.settings, plan.regions, headers_only=True)
         with single_threaded_blas():
             result = as_asked(analysis.run(loaded), plan.settings)
@@ -96,7 +99,7 @@ class _Subjects:
         return result, analysis.summaries
 
     def summaries(self, subject: str) -> tuple[dict[str, Any], dict[str, Any]]:
-        return self._kept[subject] if subject in self._kept else self.rehearse(subject)[1], {}
+        return self._kept[subject] if subject in self._kept else self.check(subject)[1], {}
 
 
 def foresee_cohort(
@@ -109,7 +112,7 @@ def foresee_cohort(
     of_subjects: list[Record] = []
     failures: list[Record] = []
     for subject in plan.runs:
-        result, _ = subjects.rehearse(subject)
+        result, _ = subjects.check(subject)
         rows += comparison_rows(result, plan.settings)
         of_subjects += result.records
         failures += result.failures
@@ -117,39 +120,53 @@ def foresee_cohort(
             (subject, name, phase.n_frames, phase.usable.sum())
             for name, phase in result.phases.items()
         ]
-    prospects = {}
-    for label in plan.settings.weights if variables is not None and settings.change else ():
+    tests = {}
+    if variables is not None and settings.change:
         with collect_warnings(warnings):
-            prospects[label] = _prospect(subjects, rows, label, variables)
+            tests = {label: _expect(subjects, rows, label, variables) for label in settings.weights}
     found: Any = plan.runs
     return Outlook(
         runs=sources_table(found, settings.phases).dropna(subset="path"),
         phases=pd.DataFrame(phases, columns=["subject", "phase", "n_frames", "n_regions"]),
         table=as_table(rows, COLUMNS),
-        prospects=prospects,
+        tests=tests,
         warnings=warnings + of_subjects,
         failures=failures,
     )
 
 
-def _prospect(subjects: _Subjects, rows: list[dict[str, Any]], label: str, table: Any) -> Prospect:
+def _expect(
+    subjects: _Subjects, rows: list[dict[str, Any]], label: str, variables: StudyVariables
+) -> ExpectedTest:
     settings = subjects.plan.settings
     rows, _, obstacle = entrants(rows, label, settings.labels[label])
     if obstacle:
-        return Prospect(obstacle=obstacle)
-    summaries = Summaries(subjects.summaries, [row["subject"] for row in rows])
-    weights = settings.weights[label]
-    comparison, reason = attempt(inference.Comparison, summaries, weights, settings.kind)
+        return ExpectedTest(obstacle=obstacle)
+
+    def line_up(without: Collection[str]) -> inference.Comparison:
+        names = [row["subject"] for row in rows if row["subject"] not in without]
+        summaries = Summaries(subjects.summaries, names)
+        return inference.Comparison(summaries, settings.weights[label], settings.kind)
+
+    lacking = variables.lacking(label)
+    comparison, reason = attempt(line_up, lacking if settings.phase else ())
+    if not reason and "change" in settings._topics:
+        reason = attempt(comparison.models, variables.families(), settings.alpha)[1]
     if reason:
-        return Prospect(obstacle=reason.message)
+        return ExpectedTest(obstacle=reason.message)
     entered = comparison.lineup.subjects
-    prospect = Prospect(len(entered), sum(any(one.repeats) for one in entered), comparison.kind)
-    variables = as_variables(table, settings, any_motion(comparison.survey.subjects))
-    for place, topic in enumerate(settings._topics):
-        asked = inference.Variables() if topic == "change" else variables
-        if reason := attempt(comparison.models, asked, settings.alpha)[1]:
-            return replace(prospect if place else Prospect(), obstacle=reason.message)
-    return prospect
+    expected = ExpectedTest(len(entered), sum(any(one.repeats) for one in entered), comparison.kind)
+    if lacking and not settings.phase:
+        comparison, reason = attempt(line_up, lacking)
+    if not reason and set(settings._topics) - {"change"}:
+        reason = attempt(comparison.models, variables.of(label, comparison), settings.alpha)[1]
+    if reason:
+        return replace(ExpectedTest() if settings.phase else expected, obstacle=reason.message)
+    return replace(
+        expected,
+        n_with_variables=len(comparison.survey.subjects),
+        variable_notes=variables.describe(label, comparison),
+    )
 
 
 def list_cohort(source: Any, settings: CohortSettings, participants: Any) -> Outlook:

@@ -73,7 +73,7 @@ def make_plan(source: Any, settings: CohortSettings, participants: Any) -> Plan:
             atlas = describe_atlas(settings._image_atlas)
     check_orientation((r for runs in found.values() for p in runs.values() for r in p), settings)
     lists = filter(is_list, settings.regions + settings.exclude_regions)
-    named = _files_among(atlas and atlas.path, settings.participants_file, *lists)
+    named = _files_among(atlas and atlas.path, *settings._named_tables, *lists)
     with collect_warnings(messages):
         regions, excluded = spell_out(settings.regions), spell_out(settings.exclude_regions)
         settings = replace(settings, regions=regions, exclude_regions=excluded)

@@ -1,7 +1,6 @@
 """Finding each subject's runs, and what is known of the subjects."""
 
 import os
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from numbers import Number
 from pathlib import Path
@@ -13,16 +12,16 @@ from nibabel.dataobj_images import DataobjImage
 
 from brainggm._utils._messages import listing, option, warn
 from brainggm.cohort._settings import CohortSettings, as_names
-from brainggm.exceptions import BrainGGMWarning, InputError
+from brainggm.exceptions import InputError
 from brainggm.extraction import is_surface_atlas
 from brainggm.io import (
     RunSource,
+    StudyTables,
     choose_phases,
     composed,
     discover,
     kind_of,
     participants_files,
-    read_variables,
 )
 
 # A run is a RunSource, or an image or a matrix in memory.
@@ -44,32 +43,17 @@ def find_runs(source: Any, settings: CohortSettings) -> dict[str, SubjectRuns]:
     return dict(found)
 
 
-def subject_variables(
-    source: Any,
-    settings: CohortSettings,
-    names: Sequence[str],
-    table: Any = None,
-    subjects: Sequence[str] | None = None,
-) -> pd.DataFrame:
-    """Return a column for each name, and a row for each of the subjects, by default all.
-
-    Values come from the manifest's other columns, and from ``table`` or else from the study's
-    participants.tsv. One that is not given is NaN.
-    """
-    if subjects is None:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", BrainGGMWarning)  # The plan has given them.
-            subjects = list(find_runs(source, settings))
-    study = _located(source)
-    is_manifest = isinstance(study, pd.DataFrame) or (
-        isinstance(study, Path) and not study.is_dir()
+def study_tables(
+    source: Any, settings: CohortSettings, runs: Mapping[str, SubjectRuns]
+) -> StudyTables:
+    """Return the tables that describe the subjects who have these runs."""
+    return StudyTables(
+        source=None if isinstance(source, Mapping) else _located(source),
+        runs=runs,
+        phases=settings.phases,
+        named=[_located(table) for table in settings._named_tables],
+        bids_dir=settings.bids_dir,
     )
-    if table is not None and not isinstance(table, str | os.PathLike | pd.DataFrame):
-        raise InputError(
-            f"{option('participants_file')} must be a path or a DataFrame; got {table!r}."
-        )
-    tables = participants_files(study, settings.bids_dir) if table is None else [_located(table)]
-    return read_variables(subjects, names, study if is_manifest else None, tables)
 
 
 def study_files(source: Any, settings: CohortSettings) -> list[Path]:

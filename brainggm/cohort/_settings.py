@@ -19,7 +19,7 @@ from brainggm._pickles import Restorable
 from brainggm._utils._checks import check_choice, check_count, check_probability, check_strength
 from brainggm._utils._messages import listing, option
 from brainggm.cohort._loading import Preparation
-from brainggm.exceptions import InputError
+from brainggm.exceptions import InputError, LimitError
 from brainggm.io import InputSelection
 
 if TYPE_CHECKING:
@@ -40,8 +40,9 @@ TARGET_SETTINGS = (
     *RESAMPLING_SETTINGS,
 )
 
-# The covariate that needs no column: mean framewise displacement, target minus reference.
+# The variables that need no column: mean framewise displacement under the contrast, and as it is.
 MOTION_CHANGE = "motion_change"
+MEAN_FD = "mean_fd"
 
 REGION_SETTINGS = ("regions", "networks", "exclude_regions", "exclude_networks")
 
@@ -49,6 +50,7 @@ _KEYWORDS = {"seed": "rng", "targets": "target", "contrasts": "contrast"}
 _SWITCHES = ("published", "control", "difference", "studentized", "group", "change", "drop_missing")
 # Resolves half of Holm's strictest threshold for 500 tests at 0.05.
 _FEWEST_RESAMPLES = 19_999
+_MOST_CONTRASTS = 200
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -86,7 +88,8 @@ class CohortSettings(Preparation, InputSelection, Restorable):
         difference test.
     n_resamples : int, optional
         The most sign flips for a subject's difference and studentized tests. The default is
-        19,999, doubled as often as Holm's method needs for the whole source's subjects.
+        19,999, doubled as often as Holm's method needs for the whole source's subjects. A number
+        above 9,999 is also that of the resamples across subjects.
     hurst_method : {"dfa", "gph", "whittle"}, default="dfa"
         As in :func:`brainggm.hurst`.
     change : bool, default=True
@@ -105,8 +108,8 @@ class CohortSettings(Preparation, InputSelection, Restorable):
     predictor : str, optional
         A column of numbers, to test whether the change, or the one phase, goes with it.
     covariates : str or list of str, optional
-        Columns to adjust for. "motion_change", the change in mean framewise displacement, needs
-        no column.
+        Columns to adjust for. "mean_fd", the mean framewise displacement, and "motion_change", its
+        change, need no column.
     origins : mapping, optional
         Where a covariate is taken for the adjusted change: a number, a category or "mean".
     families : str, optional
@@ -116,9 +119,9 @@ class CohortSettings(Preparation, InputSelection, Restorable):
     drop_missing : bool, default=False
         Leave subjects who lack one of those columns out of the test that needs it, and name them.
         By default a missing value is refused.
-    participants_file : path-like or DataFrame, optional
-        Where those columns are, if neither in the manifest nor in the study's participants.tsv.
-        A result holds its name here.
+    participants_file : path-like or DataFrame, or a list of these, optional
+        Tables with those columns, beside the manifest and the study's participants.tsv. A result
+        holds their names here.
     regions : list, str or path-like, optional
         The regions to analyse: labels, ranges such as "1-20", names, patterns such as "*Default*",
         or files that list them. Partial correlations are then conditional on these only.
@@ -232,6 +235,23 @@ class CohortSettings(Preparation, InputSelection, Restorable):
         further = ("groups",) if self.groups else ("predictor",) if self.predictor else adjusted
         return (("change",) if self.phase is None else ()) + further if self.change else ()
 
+    @property
+    def _named_tables(self) -> tuple[Any, ...]:
+        """The tables given as ``participants_file``."""
+        given = self.participants_file
+        return (
+            () if given is None else tuple(given) if isinstance(given, list | tuple) else (given,)
+        )
+
+    @property
+    def _table_names(self) -> str | None:
+        """What a result holds in place of those tables."""
+        names = [
+            "a table in memory" if isinstance(table, pd.DataFrame) else Path(table).name
+            for table in self._named_tables
+        ]
+        return ", ".join(names) or None
+
     def _check(self) -> None:
         from brainggm.inference import check_shrinkage
 
@@ -270,6 +290,11 @@ class CohortSettings(Preparation, InputSelection, Restorable):
                     f"{option(name)} must name a column; got {column!r}. A table with such a "
                     f"column can be given as {option('participants_file')}."
                 )
+        for table in self._named_tables:
+            if not isinstance(table, str | os.PathLike | pd.DataFrame):
+                raise InputError(
+                    f"{option('participants_file')} must be a path or a DataFrame; got {table!r}."
+                )
         names = [*filter(None, [self.groups, self.predictor]), *self.covariates]
         if repeated := {name for name in names if names.count(name) > 1}:
             raise InputError(
@@ -304,8 +329,7 @@ class CohortSettings(Preparation, InputSelection, Restorable):
             )
         if self.phase is not None and MOTION_CHANGE in names:
             raise InputError(
-                f"One phase has no {MOTION_CHANGE}. Its test is checked against motion unasked, "
-                "where that is known; to adjust for it, name a column of mean displacement."
+                f"One phase has no {MOTION_CHANGE}. To adjust for its motion, name {MEAN_FD}."
             )
         if not isinstance(self.origins, Mapping | None):
             raise InputError(
@@ -336,6 +360,8 @@ def make_settings(
         )
     if isinstance(plain.get("origins"), Mapping):
         plain["origins"] = _plain(plain["origins"])
+    if isinstance(tables := plain.get("participants_file"), list | tuple):
+        plain["participants_file"] = tables[0] if len(tables) == 1 else tuple(tables) or None
     plain["between"] = _as_pairs(plain.get("between"))
     for name in ("covariates", "categorical", *REGION_SETTINGS):
         given = plain.get(name)
@@ -365,6 +391,11 @@ def _design(reference: Any, target: Any, contrast: Any, phase: Any) -> dict[str,
         targets = as_names(_defaults.TARGET if target is None else target)
         return {"reference": "+".join(as_names(reference)), "targets": targets}
     several = isinstance(contrast, list | tuple) and contrast
+    if several and len(contrast) > _MOST_CONTRASTS:
+        raise LimitError(
+            f"There are {len(contrast):,} contrasts, and the limit is {_MOST_CONTRASTS}. They "
+            "share alpha, so name only those that you chose beforehand."
+        )
     contrasts = tuple(
         {str(name): weight for name, weight in _plain(own).items()}
         if isinstance(own, Mapping)

@@ -32,7 +32,12 @@ from ._studies._sources import (
     RunSource as RunSource,
     kind_of as kind_of,
 )
-from ._studies._variables import (
+from ._studies._subject_tables import (
+    StudyTables as StudyTables,
     participants_files as participants_files,
-    read_variables as read_variables,
+)
+from ._studies._variables import (
+    SubjectVariable as SubjectVariable,
+    read_variable as read_variable,
+    tables_with as tables_with,
 )

@@ -5,15 +5,16 @@ import pandas as pd
 import pytest
 from image_helpers import LABELS, atlas_image, painted_volumes, run_image, save
 from nilearn.signal import clean
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose
 from pipeline_helpers import write_giga, write_tsv
 from scipy.stats import gamma, zscore
 
 from brainggm import run_cohort
 from brainggm.cohort import make_settings
 from brainggm.cohort._phases import PhaseLoader
-from brainggm.cohort._runs import find_runs, subject_variables
+from brainggm.cohort._runs import find_runs, study_tables
 from brainggm.exceptions import DataWarning, InputError
+from brainggm.io import read_variable
 from brainggm.io._studies import _manifest
 
 pytestmark = pytest.mark.filterwarnings("ignore::brainggm.exceptions.BrainGGMWarning")
@@ -296,4 +297,5 @@ def test_a_column_motion_can_still_describe_the_subjects(value):
     source = manifest(["a", "b"], start=[0, 70], stop=[70, 150], motion=value, mean_motion=1)
     phases = loader(source)
     assert phases.load("a").motion is None
-    assert_array_equal(subject_variables(source, phases.settings, ["motion"])["motion"], [value])
+    tables = study_tables(source, phases.settings, find_runs(source, phases.settings))
+    assert set(read_variable("motion", tables).values.to_numpy().ravel()) == {value}

@@ -172,7 +172,7 @@ def test_the_command_takes_origins_and_each_moves_the_adjusted_change(tmp_path):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"phase": "a"}, "compare subjects by: groups .* or predictor"),
+        ({"phase": "a", "covariates": "age"}, "compare subjects by: groups .* or predictor"),
         ({"phase": "a", "target": "b", "groups": "arm"}, "does not go with target"),
         ({"phase": "a", "predictor": "arm"}, "holds labels .* use groups"),
         ({"phase": "a", "groups": "arm", "covariates": "motion_change"}, "One phase has no"),

@@ -1,13 +1,16 @@
 """What is known of the subjects, from a manifest and from participants.tsv."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 from pipeline_helpers import write_json, write_xcpd
 
 from brainggm.cohort import make_settings
-from brainggm.cohort._runs import study_files, subject_variables
+from brainggm.cohort._runs import find_runs, study_files, study_tables
 from brainggm.exceptions import InputError
+from brainggm.io import read_variable
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -15,6 +18,17 @@ SETTINGS = make_settings({})
 PARTICIPANTS = (
     "participant_id\tAge\tgroup\nsub-02\t31,5\tpatient\nsub-01\t24\tcontrol\nsub-09\t1\tx\n"
 )
+
+
+def variable(source, settings, name, table=None, subjects=None):
+    runs = find_runs(source, settings) if subjects is None else dict.fromkeys(subjects, {})
+    settings = replace(settings, participants_file=table)
+    return read_variable(name, study_tables(source, settings, runs))
+
+
+def subject_variables(source, settings, names, *more, **options):
+    read = {name: variable(source, settings, name, *more, **options) for name in names}
+    return pd.DataFrame({name: own.values["movie"] for name, own in read.items()}).infer_objects()
 
 
 def manifest(**columns):
@@ -27,13 +41,10 @@ def test_a_manifest_s_columns_need_a_value_on_one_row_only():
     found = subject_variables(table, SETTINGS, ["age"])
     pd.testing.assert_series_equal(
         found["age"],
-        pd.Series([24, 31.5, np.nan], pd.Index(["01", "02", "03"], name="subject")),
+        pd.Series([24, 31.5, np.nan], ["01", "02", "03"]),
         check_names=False,
     )
-    with pytest.raises(
-        InputError, match=r"02 has more than one dose: 'low' \(.*row 2\) and 'none'"
-    ):
-        subject_variables(table, SETTINGS, ["dose"])
+    assert variable(table, SETTINGS, "dose").values.loc["02"].tolist() == ["low", "none"]
 
 
 @pytest.mark.parametrize("ids", [["01", "02"], ["sub-01", "sub-02"], ["1", "2"]])
@@ -106,5 +117,5 @@ def test_ids_that_do_not_match_are_named_as_the_cause():
     with pytest.raises(InputError, match="no row for subject 01.*include S01, S02, S03"):
         subject_variables(manifest(), SETTINGS, ["age"], table)
     table["participant_id"] = ["01", "02", "O3"]
-    unlisted = subject_variables(manifest(), SETTINGS, ["age"], table).attrs["unlisted"]
+    unlisted = variable(manifest(), SETTINGS, "age", table).unlisted
     assert list(unlisted) == ["03"] and "include O3." in unlisted["03"]

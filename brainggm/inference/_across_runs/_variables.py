@@ -11,11 +11,19 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from brainggm._utils._messages import listing, option, warn
-from brainggm._utils._tables import MISSING_IN_BIDS, match_subjects
-from brainggm.exceptions import InputError
+from brainggm._utils._messages import listing, option, warn, wording_is_flags
+from brainggm.exceptions import InputError, LimitError
 from brainggm.inference._across_runs._design import NEGLIGIBLE, Design
 from brainggm.inference._across_runs._shared_change import is_testable
+from brainggm.inference._across_runs._subject_values import (
+    check_codes,
+    check_complete,
+    column_of,
+    covariate_table,
+    is_categorical,
+    is_missing,
+    numbers_of,
+)
 
 BySubject: TypeAlias = Mapping[Any, Any] | pd.Series | None
 Covariates: TypeAlias = pd.DataFrame | pd.Series | Mapping[Any, Any] | None
@@ -30,8 +38,10 @@ _AGE = re.compile(r"age([^a-z].*)?", re.IGNORECASE)
 _SOME_AGE = re.compile(r".*[^a-z]age([^a-z].*)?", re.IGNORECASE)
 # Its zero means no change in motion, however far from that everybody is.
 _MOTION_CHANGE = "motion_change"
-_MISSING = MISSING_IN_BIDS | {"nan"}  # A reader has already told whether "NA" is a label.
-_ID_COLUMNS = ["subject", "participant_id"]
+# In standard deviations from the mean. Further out, a covariate cannot be told from a constant.
+_FARTHEST_ORIGIN = 10_000
+# Sites and scanners are numbered from 0 or 1, and seldom beyond this.
+_LARGEST_CODE = 30
 
 
 @dataclass(frozen=True)
@@ -53,7 +63,10 @@ class Model:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Variables:
-    """What is asked across subjects, in the forms that :func:`change_test` takes."""
+    """What is asked across subjects, in the forms that :func:`change_test` takes.
+
+    ``derived`` names the variables that were computed from others, whose numbers are no codes.
+    """
 
     groups: BySubject = None
     reference_group: Any = None
@@ -61,10 +74,12 @@ class Variables:
     covariates: Covariates = None
     origins: Mapping[str, Any] | None = None
     families: BySubject = None
+    derived: Sequence[str] = ()
 
     def __bool__(self) -> bool:
         """Whether anything is asked. Families say only how subjects are resampled."""
-        return any(value is not None for name, value in vars(self).items() if name != "families")
+        asked = self.groups, self.reference_group, self.predictor, self.covariates, self.origins
+        return any(value is not None for value in asked)
 
     def family_codes(self, subjects: Sequence[Any]) -> NDArray[np.intp] | None:
         """Return each subject's family, numbered from 0 as they appear; None without families.
@@ -73,9 +88,8 @@ class Variables:
         """
         if self.families is None:
             return None
-        column = _as_series(self.families, "families").to_frame("family")
-        families = _rows_of(subjects, column, "families")["family"]
-        blank = _is_missing(families)
+        families = column_of(subjects, self.families, "families", "family")
+        blank = is_missing(families)
         if blank.all():
             raise InputError(
                 f"{option('families')} is blank for every subject. Fill it in, or leave it out."
@@ -99,18 +113,26 @@ class Variables:
             )
         if self.groups is None and self.reference_group is not None:
             raise InputError(f"{option('reference_group')} needs {option('groups')}.")
-        table, everyone = _covariate_table(subjects, self.covariates), np.arange(len(subjects))
+        table, everyone = covariate_table(subjects, self.covariates), np.arange(len(subjects))
         if unknown := set(self.origins or ()) - set(table.columns):
             raise InputError(
                 f"{option('origins')} names {listing(sorted(map(str, unknown)))}, and the "
                 f"covariates are {listing(table.columns) or 'none'}."
             )
+        for _, column in table.items():
+            check_complete(column)
+            if column.name not in self.derived:
+                check_codes(column)
+                _doubt_categories(column)
         if self.predictor is not None:
-            name, numbers = _predictor(subjects, self.predictor)
+            name, numbers = _predictor(subjects, self.predictor, self.derived)
             return [self._model(table, everyone, numbers, name, predictor=name, values=numbers)]
         if self.groups is None:
             return [self._model(table, everyone, None, "")]
-        values = _column(subjects, self.groups, "groups", "group").to_numpy()
+        groups = column_of(subjects, self.groups, "groups", "group")
+        check_complete(groups)
+        check_codes(groups, are_labels=True)
+        values = groups.astype(object).to_numpy()
         first, *others = _labels(values, self.reference_group)
         models = []
         for label in others:
@@ -145,6 +167,10 @@ class Variables:
                 "covariates."
             )
         origins = {name: origin for name, (_, origin) in zip(covariates, coded, strict=True)}
+        if tested is None:
+            for name, values in table.items():
+                if stated.get(str(name)) is None and origins[str(name)] == 0:
+                    _doubt_zero(values)
         return Model(design, rows, covariates=covariates, origins={} if what else origins, **names)
 
 
@@ -169,17 +195,6 @@ def _check_separable(design: Design, name: str, earlier: tuple[str, ...], tested
         )
 
 
-def _as_series(given: Any, what: str) -> pd.Series:
-    if not isinstance(given, Mapping | pd.Series):
-        example = 'numbers, as {"01": 7.5}' if what == "predictor" else 'labels, as {"01": "A"}'
-        raise InputError(f"{what} must map subjects to {example} does; got {type(given).__name__}.")
-    return pd.Series(given if isinstance(given, pd.Series) else dict(given), dtype=object)
-
-
-def _column(subjects: Sequence[Any], given: Any, what: str, name: str) -> pd.Series:
-    return _complete(_rows_of(subjects, _as_series(given, what).to_frame(name), what))[name]
-
-
 def _labels(values: NDArray[Any], reference: Any) -> list[Any]:
     """Return the groups in sorted order, but the reference group first."""
     counts = Counter(values)
@@ -202,11 +217,16 @@ def _labels(values: NDArray[Any], reference: Any) -> list[Any]:
     return sorted(labels, key=lambda label: reference is None or str(label) != str(reference))
 
 
-def _predictor(subjects: Sequence[Any], given: Any) -> tuple[str, NDArray[np.float64]]:
-    name = str(given.name if isinstance(given, pd.Series) and given.name else "the predictor")
-    values = _column(subjects, given, "predictor", name)
-    numbers = _numbers(name, values)
-    if numbers is None:
+def _predictor(
+    subjects: Sequence[Any], given: Any, derived: Sequence[str]
+) -> tuple[str, NDArray[np.float64]]:
+    values = column_of(subjects, given, "predictor", "the predictor")
+    check_complete(values)
+    if values.name not in derived:
+        check_codes(values)
+    name, numbers = str(values.name), numbers_of(values)
+    has_no_order = is_categorical(values) and not values.cat.ordered and values.nunique() > 2
+    if numbers is None or has_no_order:
         raise InputError(
             f"{name} holds labels ({listing(values.unique(), 4)}), and {option('predictor')} takes "
             f"numbers. To compare labels, use {option('groups')}."
@@ -214,68 +234,6 @@ def _predictor(subjects: Sequence[Any], given: Any) -> tuple[str, NDArray[np.flo
     if _is_constant(numbers):
         raise InputError(f"{name} is {numbers[0]:g} for every subject, so nothing can go with it.")
     return name, numbers
-
-
-def _covariate_table(subjects: Sequence[Any], covariates: Any) -> pd.DataFrame:
-    if covariates is None:
-        return pd.DataFrame(index=range(len(subjects)))
-    if isinstance(covariates, Mapping):
-        nested = [isinstance(value, Mapping | pd.Series) for value in covariates.values()]
-        if nested and all(nested):
-            table = pd.DataFrame(dict(covariates))
-            covariates = table.T if match_subjects(subjects, table.columns) else table
-        elif not any(np.ndim(value) for value in covariates.values()):
-            covariates = pd.Series(dict(covariates))
-    if isinstance(covariates, pd.Series):
-        covariates = covariates.to_frame(covariates.name or "covariate")
-    if not isinstance(covariates, pd.DataFrame):
-        raise InputError(
-            "covariates must be a DataFrame indexed by subject, or map names to subjects' values, "
-            f'as {{"age": {{"01": 34, "02": 29}}}} does; got {type(covariates).__name__}.'
-        )
-    table = pd.DataFrame(covariates)
-    for column in table.columns.intersection(_ID_COLUMNS):
-        table = table.set_index(column)
-    return _complete(_rows_of(subjects, table, "covariates"))
-
-
-def _rows_of(subjects: Sequence[Any], table: pd.DataFrame, what: str) -> pd.DataFrame:
-    """Return the subjects' rows."""
-    labels, names = match_subjects(subjects, table.index), np.array(list(map(str, subjects)))
-    if absent := [subject for subject in subjects if subject not in labels]:
-        raise InputError(
-            f"{option(what)} has nothing for subjects {listing(absent)}; it lists "
-            f"{listing(table.index, 5) or 'nobody'}. Add them, or leave those subjects out."
-        )
-    keys = pd.Index([str(label).removeprefix("sub-") for label in table.index])
-    wanted = [str(labels[subject]).removeprefix("sub-") for subject in subjects]
-    if len(repeated := keys[keys.duplicated() & keys.isin(wanted)].unique()):
-        raise InputError(f"{option(what)} lists {listing(repeated)} more than once. Keep one row.")
-    return table.set_axis(keys).loc[wanted].astype(object).set_axis(names)
-
-
-def _is_missing(values: pd.Series) -> pd.Series:
-    return values.isna() | values.astype(str).str.strip().str.lower().isin(_MISSING)
-
-
-def _complete(rows: pd.DataFrame) -> pd.DataFrame:
-    for column, values in rows.items():
-        if (missing := _is_missing(values)).any():
-            raise InputError(
-                f"{column} is missing for subjects {listing(rows.index[missing])}. Fill it in, or "
-                "leave those subjects out."
-            )
-    return rows
-
-
-def _numbers(name: str, values: pd.Series) -> NDArray[np.float64] | None:
-    """Return a column as numbers, or nothing if it holds labels."""
-    numbers = pd.to_numeric(values, errors="coerce").to_numpy(np.float64)
-    numeric = np.isfinite(numbers)
-    if not numeric.all() and 2 * numeric.sum() > len(numbers):
-        odd = listing(f"{subject} ({value!r})" for subject, value in values[~numeric].items())
-        raise InputError(f"{name} is no finite number for subjects {odd}. Correct those values.")
-    return numbers if numeric.all() else None
 
 
 def _is_constant(numbers: NDArray[np.float64]) -> bool:
@@ -287,18 +245,59 @@ def _code(name: str, values: pd.Series, stated: Any) -> tuple[NDArray[np.float64
 
     That is a number or a category, or None for the cohort's mix of categories.
     """
-    numbers = _numbers(name, values)
+    # Two codes make the same column either way, and as numbers they take any origin.
+    numbers = None if is_categorical(values) and values.nunique() > 2 else numbers_of(values)
     if values.nunique() == 1 or (numbers is not None and _is_constant(numbers)):
         raise InputError(
             f"The covariate {name} is constant ({values.iloc[0]} for every subject), so there is "
             "nothing to adjust for. Leave it out."
         )
     if numbers is None:
-        columns, origin = _code_categories(name, values.astype(str), stated)
+        columns, origin = _code_categories(name, values.astype(object).map(_spelled), stated)
     else:
         origin = _origin(name, numbers, stated)
         columns = numbers[:, None] - (numbers.mean() if origin is None else origin)
     return columns / columns.std(axis=0), origin
+
+
+def _spelled(label: Any) -> str:
+    """Spell a category. A missing value elsewhere in its column turns the code 1 into 1.0."""
+    return str(int(label) if isinstance(label, float) and label.is_integer() else label)
+
+
+def _doubt_categories(values: pd.Series) -> None:
+    """Warn of a covariate whose few whole numbers may be codes, to which no slope can be fitted."""
+    name = str(values.name)
+    numbers = None if is_categorical(values) else numbers_of(values)
+    if numbers is None or _AGE.fullmatch(name) or _SOME_AGE.fullmatch(name):
+        return
+    codes = np.unique(numbers)
+    if len(codes) < 3 or codes[0] < 0 or (codes % 1).any() or 2 * len(codes) > len(numbers):
+        return
+    are_small = codes[-1] <= (_LARGEST_CODE if codes[0] <= 1 else 9)
+    if are_small or (len(codes) <= 5 and 4 * len(codes) <= len(numbers)):
+        remedy = f"make it a pandas categorical, or name it in a cohort's {option('categorical')}"
+        if wording_is_flags():
+            remedy = f"add {option('categorical', name)}"
+        warn(
+            "maybe_categories",
+            f"The covariate {name} holds only the whole numbers {listing(map(int, codes))}, and "
+            f"one slope is fitted to them. If they are codes, as of sites, {remedy}.",
+        )
+
+
+def _doubt_zero(values: pd.Series) -> None:
+    """Warn if a covariate is taken at zero by default, and no subject is on both sides of that."""
+    numbers = numbers_of(values)
+    if numbers is None or values.name == _MOTION_CHANGE or numbers.min() <= 0 <= numbers.max():
+        return
+    at_mean = f"{values.name}=mean" if wording_is_flags() else {values.name: "mean"}
+    warn(
+        "origin_outside",
+        f"The adjusted change is taken where {values.name} is 0, and its values run from "
+        f"{numbers.min():.4g} to {numbers.max():.4g}, so that is an extrapolation. For the average "
+        f"subject, give {option('origins', at_mean)}.",
+    )
 
 
 def _code_categories(name: str, labels: pd.Series, stated: Any) -> tuple[NDArray[np.float64], Any]:
@@ -308,9 +307,9 @@ def _code_categories(name: str, labels: pd.Series, stated: Any) -> tuple[NDArray
             f"{_MOST_CATEGORIES}. Join some, or correct the column if it should hold numbers."
         )
     columns = pd.get_dummies(labels, drop_first=True).to_numpy(np.float64)
-    chosen = (labels == str(stated)).to_numpy() & (stated is not None)
+    chosen = (labels == _spelled(stated)).to_numpy() & (stated is not None)
     if chosen.any():
-        return columns - columns[chosen][0], str(stated)
+        return columns - columns[chosen][0], _spelled(stated)
     if stated not in (None, "mean"):
         raise InputError(
             f"{option('origins')} puts {name} at {stated!r}, and its categories are "
@@ -325,8 +324,16 @@ def _origin(name: str, numbers: NDArray[np.float64], stated: Any) -> float | Non
     A number keeps its zero, since a change that is due to a change in motion vanishes there and
     not at the cohort's mean. But not if it is an age, or so far away that nobody comes near it.
     """
-    if isinstance(stated, Real) and np.isfinite(float(stated)):
-        return float(stated)
+    if isinstance(stated, Real):
+        origin: Any = stated
+        mean, reach = float(numbers.mean()), _FARTHEST_ORIGIN * float(numbers.std())
+        if not mean - reach <= origin <= mean + reach:
+            raise LimitError(
+                f"{option('origins')} puts {name} at {stated}, and its values run from "
+                f"{numbers.min():.4g} to {numbers.max():.4g}. The limit is {_FARTHEST_ORIGIN:,} "
+                "standard deviations from their mean. Check the number and its unit."
+            )
+        return float(origin)
     if stated not in (None, "mean"):
         raise InputError(
             f'{option("origins")} must put {name} at a number or at "mean"; got {stated!r}.'

@@ -28,6 +28,8 @@ _SPACED_DECIMAL_COMMAS = re.compile(r"\d,\d+(?:[eE][-+]?\d+)? +[-+\u2212]?\d+,\d
 
 Line = tuple[int, str]
 Record = tuple[int, dict[str, str]]
+# Columns that a table must have. Of those in a tuple any one will do, and messages name the first.
+Required = Sequence[str | tuple[str, ...]]
 
 
 @dataclass(frozen=True)
@@ -84,7 +86,7 @@ def read_text_table(path: Path) -> TextTable:
 
 def read_records(
     path: Path,
-    required: Sequence[str],
+    required: Required,
     rename: Callable[[str], str] = str.lower,
     headless: Sequence[str] = (),
 ) -> list[Record]:
@@ -123,6 +125,12 @@ def read_records(
     return records
 
 
+def absent_columns(required: Required, names: Sequence[str]) -> list[str]:
+    """List the required columns that are not among the names."""
+    choices = [(column,) if isinstance(column, str) else column for column in required]
+    return [spellings[0] for spellings in choices if not set(spellings) & set(names)]
+
+
 def check_distinct(names: Sequence[str], path: Path) -> None:
     """Refuse a header in which a name repeats."""
     if repeated := [name for name, count in Counter(filter(None, names)).items() if count > 1]:
@@ -150,11 +158,12 @@ def join_broken_cells(table: TextTable) -> Iterator[Line]:
 
 
 def _find_header(
-    table: TextTable, required: Sequence[str], rename: Callable[[str], str]
+    table: TextTable, required: Required, rename: Callable[[str], str]
 ) -> tuple[TextTable, list[str]]:
     """Return the table below the header, and the header's names."""
     best: list[str] = []
-    fewest_absent = [*required, ""]
+    needed = absent_columns(required, [])
+    fewest_absent = [*needed, ""]
     for position, (_, text) in enumerate(table.lines[:_MAX_TITLE_LINES]):
         for delimiter in (table.delimiter, *DELIMITERS):
             if delimiter == WHITESPACE != table.delimiter:
@@ -162,14 +171,14 @@ def _find_header(
             below = TextTable(table.path, table.lines[position + 1 :], delimiter)
             cells = below.cells(text.removeprefix("#"))
             names = list(map(rename, cells))
-            absent = [name for name in required if name not in names]
+            absent = absent_columns(required, names)
             if not absent:
                 return below, names
             if len(absent) < len(fewest_absent):
                 best, fewest_absent = cells, absent
     raise InputError(
         f"{table.path} has no column {listing(filter(None, fewest_absent))}. Its header must name "
-        f"{listing(required)}; it has {listing(repr(cell[:40]) for cell in best)}."
+        f"{listing(needed)}; it has {listing(repr(cell[:40]) for cell in best)}."
     )
 
 

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,7 +12,7 @@ import pandas as pd
 from brainggm._utils._messages import listing
 from brainggm._utils._tables import MISSING as MISSING
 from brainggm.exceptions import InputError
-from brainggm.io._base._text_tables import read_records
+from brainggm.io._base._text_tables import Required, absent_columns, read_records
 
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?", re.IGNORECASE)
 
@@ -36,7 +36,7 @@ class Records:
 
 
 def records_of(
-    table: Path | pd.DataFrame, what: str, required: Sequence[str], rename: Callable[[str], str]
+    table: Path | pd.DataFrame, what: str, required: Required, rename: Callable[[str], str]
 ) -> Records:
     """Read a table by column name. ``what`` is what messages call a DataFrame."""
     if isinstance(table, Path):
@@ -44,9 +44,10 @@ def records_of(
     named_levels = [name for name in table.index.names if name and name not in table.columns]
     flat = table.reset_index(named_levels) if named_levels else table
     names = [rename(str(column).strip()) for column in flat.columns]
-    if absent := [name for name in required if name not in names]:
+    if absent := absent_columns(required, names):
         raise InputError(
-            f"{what} has no column {listing(absent)}. It needs {listing(required)}; it has "
+            f"{what} has no column {listing(absent)}. It needs "
+            f"{listing(absent_columns(required, []))}; it has "
             f"{listing(map(repr, flat.columns)) or 'none'}."
         )
     if repeated := sorted({name for name in names if names.count(name) > 1}):
