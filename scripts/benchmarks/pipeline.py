@@ -74,7 +74,7 @@ def _checks_seconds(out: Path) -> float:
     summaries = {subject: stored.summaries(subject)[0] for subject in stored}
     comparison = Comparison(summaries, PhaseWeights.between("movie", "recall"))
     survey, lineup = comparison.survey, comparison.lineup
-    (model,) = comparison.models(Variables(), 0.05)
+    (model,) = comparison.models(Variables())
     gram, rng = gram_matrix(lineup.vectors), np.random.default_rng(0)
     question = Question(model, gram, lineup.vectors.shape[1], 0.05, 9999, rng)
     return seconds(lambda: Rivals(summaries, survey, lineup).check(question))

@@ -3,9 +3,11 @@
 import math
 from typing import Any
 
-from brainggm._utils._messages import Record, listing, option, warn
-from brainggm.exceptions import CalibrationWarning
+from brainggm._utils._messages import Record, count, listing, option, warn
+from brainggm.exceptions import CalibrationWarning, InputError
+from brainggm.inference._across_runs._design import Design
 from brainggm.inference._across_runs._lineup import Lineup
+from brainggm.inference._across_runs._shared_change import is_testable
 from brainggm.inference._across_runs._survey import Survey
 from brainggm.inference._across_runs._variables import ENTANGLED, Model, information_left
 
@@ -13,25 +15,29 @@ from brainggm.inference._across_runs._variables import ENTANGLED, Model, informa
 _AMPLE_REPEATS = 5
 
 
-def warn_of_doubts(name: str, model: Model, alpha: float) -> None:
-    """Warn if the units are too few to reach alpha, or the covariates leave little to test."""
+def refuse_too_few_families(model: Model) -> None:
+    """Stop if relatives leave nothing to compare between families."""
     design = model.design
-    n_units, n_patterns = len(design.tested), design.n_patterns()
-    if n_patterns < 1 / alpha:
-        n_second = n_units if design.in_second is None else int(design.in_second.sum())
-        split = n_units if design.in_second is None else f"{n_units - n_second} against {n_second}"
-        each = next(n for n in range(2, 99) if 2 / math.comb(2 * n, n) <= alpha or n == 98)
-        needed = {
-            "cohort": f"{math.ceil(1 - math.log2(alpha))} subjects",
-            "person": f"{each} runs of each phase",
-            "groups": f"{each} in each group, or 1 against {math.ceil(1 / alpha) - 1},",
-            "predictor": "more subjects, with different values,",
-        }[name]
+    if design.families is None or (design.n_families > 1 and is_testable(design)):
+        return
+    raise InputError(
+        f"The {len(design.tested)} subjects are {count(design.n_families, 'set')} of relatives, "
+        "too few for this question: an effect must recur in different families. Check "
+        f"{option('families')}, add subjects, or use fewer covariates."
+    )
+
+
+def warn_of_doubts(name: str, model: Model, alpha: float, family_size: int) -> None:
+    """Warn if the units are too few to reach their level, or the covariates leave little."""
+    design, level = model.design, alpha / family_size
+    if (least := 1 / design.n_patterns()) > level:
+        judged = f"{option('alpha')} is {alpha:g}"
+        if family_size > 1:
+            judged = f"each of {family_size} tests that share {option('alpha')} has {level:.3g}"
         warn(
             "too_few_units",
-            f"{split} {'runs' if name == 'person' else 'subjects'} are too few for the test: no "
-            f"p-value can fall below {1 / n_patterns:.3g}, and {option('alpha')} is {alpha:g}. It "
-            f"takes {needed} to reject.",
+            f"{_units(name, design)} are too few for the test: no p-value can fall below "
+            f"{least:.3g}, and {judged}. It takes {_units_needed(name, design, level)} to reject.",
             CalibrationWarning,
         )
     if model.covariates and (share := information_left(design)) < ENTANGLED:
@@ -44,6 +50,28 @@ def warn_of_doubts(name: str, model: Model, alpha: float) -> None:
             f"because {cause}. A large p-value then says little.",
             CalibrationWarning,
         )
+
+
+def _units(name: str, design: Design) -> str:
+    if design.families is not None:
+        return f"{design.n_families} families"
+    n_units, noun = len(design.tested), "runs" if name == "person" else "subjects"
+    if design.in_second is None:
+        return f"{n_units} {noun}"
+    return f"{n_units - design.in_second.sum()} against {design.in_second.sum()} {noun}"
+
+
+def _units_needed(name: str, design: Design, level: float) -> str:
+    n_flipped = math.ceil(1 - math.log2(level))
+    each = next(n for n in range(2, 99) if 2 / math.comb(2 * n, n) <= level or n == 98)
+    if design.families is not None:
+        return f"{n_flipped} families that bear on the question"
+    return {
+        "cohort": f"{n_flipped} subjects",
+        "person": f"{each} runs of each phase",
+        "groups": f"{each} in each group, or 1 against {math.ceil(1 / level) - 1},",
+        "predictor": "more subjects, with different values,",
+    }[name]
 
 
 def notes_on(
@@ -100,6 +128,12 @@ def notes_on(
             f"One {'group' if n_subjects > 1 else 'phase'} varies more than the other, so the "
             f"tests in {listing(weighted)} weight them accordingly.",
             tables=tuple(weighted),
+        )
+    if model.design.strata is not None:
+        note(
+            "permuted_within_categories",
+            f"The spread of {model.predictor or 'the groups'} differs between the categories of "
+            "the covariates, so subjects were permuted within their categories.",
         )
     if model.origins:
         places = [_place(name, origin) for name, origin in model.origins.items()]

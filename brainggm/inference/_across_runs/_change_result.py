@@ -141,6 +141,8 @@ class ChangeResult(Displayable):
         How many tests, of targets or groups, share ``alpha`` equally.
     n_subjects : int
         Subjects tested.
+    n_families : int
+        The families that they belong to, or 0 if none were given.
     regions : numpy.ndarray
         Ids of the regions that some subject has.
     atlas : str, image, Bunch or None
@@ -195,6 +197,7 @@ class ChangeResult(Displayable):
     synchrony: pd.DataFrame | None = None
     alignment: pd.DataFrame | None = None
     atlas: Any = None
+    n_families: int = 0
     direct: pd.DataFrame | None = None
     direct_values: pd.DataFrame | None = None
     n_neighbours: int = 0

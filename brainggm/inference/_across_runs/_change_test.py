@@ -34,6 +34,7 @@ def change_test(
     predictor: BySubject = None,
     covariates: Covariates = None,
     origins: Mapping[str, Any] | None = None,
+    families: BySubject = None,
     min_strength: float = 0.05,
     alpha: float = 0.05,
     n_resamples: int | None = None,
@@ -80,6 +81,9 @@ def change_test(
         A number, a category or "mean" for any covariate. By default categories and two-valued
         columns are taken at the cohort's mix, and numbers at 0, as suits a change in motion; but
         ages, and numbers that lie far from 0, at their mean.
+    families : mapping or pandas.Series, optional
+        A label for each subject, which relatives share, as do two ids of one person. Every test,
+        interval and check then takes families as its units. Without it, subjects must be unrelated.
     min_strength : float, default=0.05
         The least partial correlation that counts as a direct connection, as in
         :func:`cohort_graph`. It only tells gained from stronger, and lost from weaker.
@@ -161,6 +165,7 @@ def change_test(
         predictor=predictor,
         covariates=covariates,
         origins=origins,
+        families=families,
     )
     testing = Testing(
         networks=networks,
@@ -180,6 +185,7 @@ def association_test(
     reference_group: Any = None,
     predictor: BySubject = None,
     covariates: Covariates = None,
+    families: BySubject = None,
     kind: str = "auto",
     networks: BySubject = None,
     min_strength: float = 0.05,
@@ -201,7 +207,7 @@ def association_test(
         As in :func:`change_test`. Either groups or a predictor is needed.
     covariates : pandas.DataFrame or mapping, optional
         Numbers or categories to adjust for, such as age and site.
-    kind, networks, min_strength, alpha, n_resamples, rng, n_jobs : optional
+    families, kind, networks, min_strength, alpha, n_resamples, rng, n_jobs : optional
         As in :func:`change_test`.
 
     Returns
@@ -230,7 +236,11 @@ def association_test(
             "change_test."
         )
     variables = Variables(
-        groups=groups, reference_group=reference_group, predictor=predictor, covariates=covariates
+        groups=groups,
+        reference_group=reference_group,
+        predictor=predictor,
+        covariates=covariates,
+        families=families,
     )
     testing = Testing(
         networks=networks,

@@ -23,7 +23,11 @@ from brainggm._utils._messages import option, warn
 from brainggm._utils._parcel_names import spelled_networks
 from brainggm._utils._threads import resolve_n_jobs, single_threaded_blas
 from brainggm.exceptions import InputError
-from brainggm.inference._across_runs._cautions import notes_on, warn_of_doubts
+from brainggm.inference._across_runs._cautions import (
+    notes_on,
+    refuse_too_few_families,
+    warn_of_doubts,
+)
 from brainggm.inference._across_runs._change_result import AssociationResult, ChangeResult
 from brainggm.inference._across_runs._design import Design
 from brainggm.inference._across_runs._direct_edges import measure_direct_edges
@@ -51,6 +55,8 @@ from brainggm.inference._across_runs._survey import Summaries, take_survey
 from brainggm.inference._across_runs._variables import BySubject, Model, Variables
 from brainggm.inference._within_run._sign_flips import resolve_resamples
 
+_Families = NDArray[np.intp] | None
+
 _DEFAULT_RESAMPLES = 9_999
 # The result's field for each measure's table, and all the tables that several groups stack.
 _TABLE_OF_KIND = {"correlation": "correlations", "partial": "partial_correlations"}
@@ -68,6 +74,11 @@ class Testing:
     n_resamples: int | None = None
     rng: Seed = None
     n_jobs: int | None = 1
+
+    @property
+    def level(self) -> float:
+        """The question's share of ``alpha``."""
+        return self.alpha / self.family_size
 
 
 class _WholeNetwork(NamedTuple):
@@ -112,52 +123,68 @@ class Comparison:
     def test(self, variables: Variables, testing: Testing) -> ChangeResult:
         """Answer one question for the whole network, regions, networks and pairs."""
         check_strength(testing.min_strength)
-        models = self.models(variables, testing.alpha)
-        n_resamples = resolve_resamples(testing.n_resamples, _DEFAULT_RESAMPLES, testing.alpha)
+        check_probability("alpha", testing.alpha)
+        families = variables.family_codes(self.survey.subjects)
+        models = self.models(variables, families)
+        testing = replace(testing, family_size=testing.family_size * len(models))
+        for model in models:
+            warn_of_doubts(self._name(model), model, testing.alpha, testing.family_size)
+        n_resamples = resolve_resamples(testing.n_resamples, _DEFAULT_RESAMPLES, testing.level)
         rng = as_generator(testing.rng)
         resampling = Resampling.of(n_resamples, rng, resolve_n_jobs(testing.n_jobs))
-        testing = replace(testing, family_size=testing.family_size * len(models))
         results = []
         with single_threaded_blas():
             # The whole network's tests draw from the caller's generator in this order, which
             # keeps a seed's p-value from release to release. All else has a stream by its name.
             overall = None
             if self.weights.is_contrast and any(map(_has_variables, models)):
-                overall = self._whole_network(self._plain_model(), testing.alpha, n_resamples, rng)
+                plain = self._plain_model(families)
+                overall = self._whole_network(plain, testing.alpha, n_resamples, rng)
             for place, model in enumerate(models):
                 whole = self._whole_network(model, testing.alpha, n_resamples, rng)
                 own = resampling.within(f"model {place}")
-                results.append(self._result(model, whole, overall or whole, testing, own))
-        return results[0] if len(results) == 1 else self._together(results)
+                results.append(self._result(model, whole, overall or whole, families, testing, own))
+        if len(results) == 1:
+            return results[0]
+        n_families = 0 if families is None else len(set(families))
+        return replace(self._together(results), n_families=n_families)
 
-    def models(self, variables: Variables, alpha: float) -> list[Model]:
-        """Set a question up for these subjects: refuse it, or warn if it is in doubt."""
-        check_probability("alpha", alpha)
+    def models(self, variables: Variables, families: _Families = None) -> list[Model]:
+        """Set a question up for these subjects, or refuse it."""
         if not self.weights.is_contrast and variables.groups is variables.predictor is None:
             raise InputError(
                 f"One phase alone needs something to compare subjects by: {option('groups')} or "
                 f"{option('predictor')}."
             )
-        models = variables.models(self.survey.subjects) if variables else [self._plain_model()]
+        if not variables:
+            models = [self._plain_model(families)]
+        elif families is None:
+            models = variables.models(self.survey.subjects)
+        else:
+            models = [
+                replace(model, design=model.design.with_families(families[model.rows]))
+                for model in variables.models(self.survey.subjects)
+            ]
         for model in models:
-            warn_of_doubts(self._name(model), model, alpha)
+            refuse_too_few_families(model)
         return models
 
     def _name(self, model: Model) -> str:
         plain = "person" if len(self.survey.subjects) == 1 else "cohort"
         return "groups" if model.groups else "predictor" if model.predictor else plain
 
-    def _plain_model(self) -> Model:
+    def _plain_model(self, families: _Families) -> Model:
         """Ask whether the subjects' mean is zero, or else the contrast of one person's phases."""
         everyone = np.arange(len(self.lineup.vectors))
         if len(self.survey.subjects) > 1:
-            return Model(Design.of_mean(len(everyone)), everyone)
+            return Model(Design.of_mean(len(everyone), families=families), everyone)
         weights = np.array(self.weights.weights)
         counts = [len(repeats) + 1 for repeats in self.lineup.subjects[0].repeats]
         # Beside the phases' other contrasts, this column's coefficient is the weighted sum.
         others = np.repeat(null_space([weights, np.ones(len(weights))]), counts, axis=0)
         tested = np.repeat(weights / (weights @ weights), counts)
-        return Model(Design.of_variable(tested, others), everyone)
+        # Those contrasts have few values, but are no categories to permute within.
+        return Model(replace(Design.of_variable(tested, others), strata=None), everyone)
 
     def _whole_network(
         self, model: Model, alpha: float, n_resamples: int, rng: np.random.Generator
@@ -174,21 +201,22 @@ class Comparison:
         model: Model,
         whole: _WholeNetwork,
         overall: _WholeNetwork,
+        families: _Families,
         testing: Testing,
         resampling: Resampling,
     ) -> ChangeResult:
         """Gather one model's answers. ``overall`` is the test without its variables."""
         lineup, weights, alpha = self.lineup, self.weights, testing.alpha
-        level, n_pairs = alpha / testing.family_size, lineup.vectors.shape[1]
+        level, n_pairs = testing.level, lineup.vectors.shape[1]
 
-        subjects, repeats = score_subjects(lineup, weights, alpha)
+        subjects, repeats = score_subjects(lineup, weights, alpha, families)
         if model.values is not None:
             subjects = subjects.iloc[model.rows].copy()
             subjects["group" if model.groups else "predictor"] = model.values.tolist()
             scores = held_out_scores(whole.gram, model.design)
             subjects["held_out_score"] = scores / np.sqrt(n_pairs)
         first_row = overall.size | {"pvalue": overall.test.pvalue}
-        sizes = size_table(lineup, weights, first_row, alpha, resampling)
+        sizes = size_table(lineup, weights, first_row, alpha, resampling, families)
 
         tables = PairTables(
             design=model.design, value=self._value, alpha=alpha, resampling=resampling
@@ -216,7 +244,7 @@ class Comparison:
             statistic=whole.test.statistic,
             pvalue=whole.test.pvalue,
             reject=whole.test.pvalue <= level,
-            smallest_pvalue=1 / (1 + len(whole.test.null)),
+            smallest_pvalue=whole.test.least,
             overall_pvalue=overall.test.pvalue if weights.is_contrast else np.nan,
             null_distribution=whole.test.null,
             exact=model.design.is_enumerated(resampling.n_resamples),
@@ -238,6 +266,7 @@ class Comparison:
             alpha=alpha,
             family_size=testing.family_size,
             n_subjects=len(subjects),
+            n_families=0 if families is None else len(set(families[subjects.index])),
             regions=self.survey.regions,
             atlas=self.survey.atlas,
             left_out=self.survey.left_out,

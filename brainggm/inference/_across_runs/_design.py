@@ -8,15 +8,19 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse, special
 from scipy.linalg import orth
 
 from brainggm._utils._limits import check_memory
 from brainggm._utils._messages import option
+from brainggm.inference._across_runs._own_products import OwnProducts
 
 _Floats = NDArray[np.float64]
 
 NEGLIGIBLE = 1e-9
 _TILE_VALUES = 2**20  # Trades memory against time, and changes no result.
+# The level at which a variable counts as spread more widely in some categories than in others.
+_UNEQUAL_SPREAD = 0.05
 
 
 def column_tiles(n_rows: int, n_columns: int) -> list[slice]:
@@ -29,19 +33,29 @@ def column_tiles(n_rows: int, n_columns: int) -> list[slice]:
 class Design:
     """One tested column beside nuisance columns.
 
-    The tested column is all ones, and resampling flips its signs. Or it is ``permuted``: then it
-    holds a number or marks the units ``in_second`` of two groups, and the nuisance has the ones.
+    The tested column is all ones, and resampling flips its signs. Or it is a variable, which is
+    ``permuted``: then it holds a number or marks the units ``in_second`` of two groups, and the
+    nuisance has the ones. With ``strata``, units trade places only within their own.
+
+    ``families`` numbers the units' families from 0, and is None if nobody has a relative. Families
+    differ in size and kind, so they cannot trade places. Whatever is tested, resampling then
+    flips the signs of whole families.
     """
 
     tested: _Floats
     nuisance: _Floats
     permuted: bool = False
     in_second: NDArray[np.bool_] | None = None
+    strata: NDArray[np.intp] | None = None
+    families: NDArray[np.intp] | None = None
 
     @classmethod
-    def of_mean(cls, n_units: int, covariates: _Floats | None = None) -> Self:
+    def of_mean(
+        cls, n_units: int, covariates: _Floats | None = None, families: NDArray[Any] | None = None
+    ) -> Self:
         """Ask whether the mean is zero where the covariates are."""
-        return cls(np.ones(n_units), np.empty((n_units, 0)) if covariates is None else covariates)
+        nuisance = np.empty((n_units, 0)) if covariates is None else covariates
+        return cls(np.ones(n_units), nuisance).with_families(families)
 
     @classmethod
     def of_variable(cls, values: NDArray[Any], covariates: _Floats | None = None) -> Self:
@@ -49,7 +63,57 @@ class Design:
         columns = [] if covariates is None else [covariates - covariates.mean(axis=0)]
         nuisance = np.column_stack([np.ones(len(values)), *columns])
         tested = values.astype(np.float64) - values.min()
-        return cls(tested, nuisance, True, tested > 0 if len(np.unique(tested)) == 2 else None)
+        design = cls(tested, nuisance, True, tested > 0 if len(np.unique(tested)) == 2 else None)
+        if covariates is None or design.lone:
+            return design
+        return replace(design, strata=_uneven_categories(design.residuals(tested), covariates))
+
+    def with_families(self, labels: NDArray[Any] | None) -> Self:
+        """Return the design in which units with the same label are relatives.
+
+        A lone unit is ranked among the others one by one, which holds for relatives too.
+        """
+        families = None if labels is None else np.unique(labels, return_inverse=True)[1]
+        if families is None or len(set(families)) == len(families) or self.lone:
+            return self if self.families is None else replace(self, families=None)
+        return replace(self, families=families, strata=None)
+
+    def among(self, kept: NDArray[Any]) -> Self:
+        """Return the design of some of the units."""
+
+        def part(values: NDArray[Any] | None) -> Any:
+            return None if values is None else values[kept]
+
+        design = replace(
+            self,
+            tested=self.tested[kept],
+            nuisance=self.nuisance[kept],
+            in_second=part(self.in_second),
+            strata=part(self.strata),
+        )
+        return design.with_families(part(self.families))
+
+    @property
+    def family_of(self) -> NDArray[np.intp]:
+        """Each unit's family, which is the unit itself if it has no relative."""
+        return np.arange(len(self.tested)) if self.families is None else self.families
+
+    @property
+    def n_families(self) -> int:
+        """How many units are independent of each other."""
+        return len(self.tested) if self.families is None else int(self.families.max()) + 1
+
+    def family_sums(self, values: NDArray[Any]) -> NDArray[Any]:
+        """Sum the rows of each family."""
+        if self.families is None:
+            return values
+        units = np.arange(len(self.families))
+        return np.asarray(sparse.csr_array((np.ones(len(units)), (self.families, units))) @ values)
+
+    @cached_property
+    def own_products(self) -> OwnProducts:
+        """The units' inner products that tell nothing of a shared effect."""
+        return OwnProducts.of(self.basis, self.families)
 
     @property
     def matrix(self) -> _Floats:
@@ -99,20 +163,27 @@ class Design:
             self, tested=self.tested * weights, nuisance=self.nuisance * weights[:, None]
         )
 
-    def n_patterns(self) -> float:
+    def n_patterns(self) -> int:
         """Count the distinct resamples, the observed one included. Mirror images count once."""
-        n_units, n_smaller = len(self.tested), int(self.smaller_group.sum())
-        if not self.permuted:
-            return 2 ** (n_units - 1)
-        if self.in_second is None:
-            return math.factorial(n_units)
-        if self.nuisance.shape[1] > 1 and not self.lone:
-            return math.inf
-        return math.comb(n_units, n_smaller) // (2 if 2 * n_smaller == n_units else 1)
+        if self._is_flipped:
+            return int(2 ** (len(self._flippable) - 1))
+        values = self.tested - self.tested.mean() if self.lone else self.residuals(self.tested)
+        values = np.round(values / max(np.abs(values).max(), NEGLIGIBLE), 9)
+        count, mirrored = 1, True
+        for members in self._exchangeable:
+            own = np.sort(values[members])
+            ties = np.unique(own, return_counts=True)[1].tolist()
+            count *= math.factorial(len(own)) // math.prod(map(math.factorial, ties))
+            mirrored = mirrored and np.allclose(own, -own[::-1])
+        return max(count // 2, 1) if mirrored else count
 
     def is_enumerated(self, n_resamples: int) -> bool:
         """Tell whether the patterns are so few that every one is taken."""
-        return self.n_patterns() <= n_resamples + 1
+        if self._is_flipped or self.lone:
+            return self.n_patterns() <= n_resamples + 1
+        if self.in_second is None and self.strata is None:
+            return math.factorial(len(self.tested)) <= n_resamples + 1
+        return self.nuisance.shape[1] == 1 and self.n_patterns() <= n_resamples + 1
 
     def contrasts(self, n_resamples: int, rng: np.random.Generator) -> _Floats:
         """Return unit contrasts free of the nuisance: the observed one, then the resampled.
@@ -122,35 +193,87 @@ class Design:
         """
         observed = self.residuals(self.tested)
         n_units, exact = len(observed), self.is_enumerated(n_resamples)
-        n_bytes = 40 * n_units * min(n_resamples, self.n_patterns())
+        n_bytes = 40 * n_units * (self.n_patterns() if exact else n_resamples)
         check_memory(f"Resampling {n_units:,} units", n_bytes, f"Lower {option('n_resamples')}")
         drawn: NDArray[Any]
-        if self.lone:
+        if self._is_flipped:
+            drawn = np.where(self._flips(n_resamples, exact, rng), -observed, observed)
+        elif self.lone:
             # Permuted residuals would pass for more patterns than the units who can be the one.
             others = np.flatnonzero(~self.smaller_group)
             drawn = np.eye(n_units)[others if exact else rng.choice(others, n_resamples)]
         elif self.in_second is not None and exact:
             drawn = self._other_splits()
-        elif self.permuted and exact:
-            drawn = np.array(list(permutations(observed))[1:])
-        elif self.permuted:
-            drawn = rng.permuted(np.tile(observed, (n_resamples, 1)), axis=1)
         elif exact:
-            patterns = np.arange(1, 2 ** (n_units - 1))[:, None] >> np.arange(n_units) & 1
-            drawn = np.where(patterns, -observed, observed)
+            drawn = np.array(list(permutations(observed))[1:])
         else:
-            flipped = rng.integers(2, size=(n_resamples, n_units), dtype=np.bool_)
-            drawn = np.where(flipped, -observed, observed)
+            drawn = np.tile(observed, (n_resamples, 1))
+            for members in self._exchangeable:
+                drawn[:, members] = rng.permuted(drawn[:, members], axis=1)
         rows = self.residuals(np.vstack([observed, drawn]))
         lengths = np.linalg.norm(rows, axis=1)
         kept = lengths > NEGLIGIBLE * lengths[0]  # A resample may coincide with a covariate.
         return rows[kept] / lengths[kept, None]
 
+    @property
+    def _is_flipped(self) -> bool:
+        return not self.permuted or self.families is not None
+
+    @property
+    def _flippable(self) -> NDArray[np.intp]:
+        """The families whose sign matters: those that have any weight in the contrast."""
+        if self.families is None:
+            return self.family_of
+        squares = self.family_sums(self.residuals(self.tested) ** 2)
+        return np.flatnonzero(squares >= NEGLIGIBLE * squares.max())
+
+    @property
+    def _exchangeable(self) -> list[Any]:
+        """Index each set of units that may trade places."""
+        if self.strata is None:
+            return [slice(None)]
+        return [np.flatnonzero(self.strata == stratum) for stratum in np.unique(self.strata)]
+
+    def _flips(self, n_resamples: int, exact: bool, rng: np.random.Generator) -> NDArray[np.bool_]:
+        """Return resamples x units, true where the sign is flipped."""
+        flippable = self._flippable
+        drawn: NDArray[Any]
+        if exact:
+            drawn = np.arange(1, self.n_patterns())[:, None] >> np.arange(len(flippable)) & 1
+        else:
+            drawn = rng.integers(2, size=(n_resamples, len(flippable)), dtype=np.bool_)
+        if self.families is None:
+            return drawn
+        by_family = np.zeros((len(drawn), self.n_families), bool)
+        by_family[:, flippable] = drawn
+        return by_family[:, self.families]
+
     def _other_splits(self) -> _Floats:
         smaller, observed = self.smaller_group, self.residuals(self.tested)
         units = np.argsort(~smaller, kind="stable").tolist()
         # The observed split comes first, and with equal groups the mirror images come last.
-        splits = list(combinations(units, int(smaller.sum())))[1 : int(self.n_patterns())]
+        splits = list(combinations(units, int(smaller.sum())))[1 : self.n_patterns()]
         drawn = np.full((len(splits), len(units)), observed[units[-1]])
         np.put_along_axis(drawn, np.array(splits), observed[units[0]], axis=1)
         return drawn
+
+
+def _uneven_categories(residuals: _Floats, covariates: _Floats) -> NDArray[np.intp] | None:
+    """Return the covariates' categories, if the tested variable is spread unequally in them.
+
+    Sites differ in their noise. If a score is much wider at one, the observed contrast rests on
+    that site, and a permutation across sites does not. The choice sees no recording, so it costs
+    the test nothing. The criterion is Bartlett's.
+    """
+    two_valued = [len(np.unique(column)) == 2 for column in covariates.T]
+    if not any(two_valued):
+        return None
+    strata = np.unique(covariates[:, two_valued], axis=0, return_inverse=True)[1].ravel()
+    freedom, squares = np.bincount(strata) - 1, np.bincount(strata, residuals**2)
+    freedom, squares = freedom[freedom > 0], squares[freedom > 0]
+    if len(freedom) < 2 or squares.sum() < NEGLIGIBLE:
+        return None
+    ratios = (squares / freedom) / (squares.sum() / freedom.sum())
+    correction = 1 + (np.sum(1 / freedom) - 1 / freedom.sum()) / (3 * (len(freedom) - 1))
+    statistic = -freedom @ np.log(ratios.clip(NEGLIGIBLE)) / correction
+    return strata if special.chdtrc(len(freedom) - 1, statistic) < _UNEQUAL_SPREAD else None

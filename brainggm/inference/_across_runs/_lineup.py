@@ -16,13 +16,13 @@ from brainggm.inference._across_runs._phase_summary import PhaseSummary
 from brainggm.inference._across_runs._phase_weights import PhaseWeights
 from brainggm.inference._across_runs._survey import Summaries, Survey, shared_regions
 from brainggm.inference._across_runs._triangles import pairs_among, to_pairs
-from brainggm.inference._across_runs._vectors import Yardstick
+from brainggm.inference._across_runs._vectors import VectorMap
 
 # Beyond this many units x pairs, the measures are kept in single precision.
 _MOST_DOUBLES = 2**24
 
 
-class Contrast(NamedTuple):
+class RunSum(NamedTuple):
     """A weighted sum of one subject's recordings.
 
     Its variance is ``run_variance`` times that of a recording if all recordings vary alike, and
@@ -44,8 +44,8 @@ class Subject:
     """
 
     name: Any
-    change: Contrast
-    repeats: list[list[Contrast]]
+    change: RunSum
+    repeats: list[list[RunSum]]
     distances: list[float]
     motion: list[float]
     filters: list[Any]
@@ -141,7 +141,7 @@ def line_up(summaries: Summaries, survey: Survey, kind: str, n_threads: int = 1)
     )
     if n_subjects == 1:
         return _line_up_recordings(summaries, survey, kind)
-    whitened, plain = Yardstick.of(survey), Yardstick.of(survey, whiten=False)
+    whitened, plain = VectorMap.of(survey), VectorMap.of(survey, whiten=False)
     weights = np.array(survey.weights.weights)
     lengths = stretch_lengths(survey.n_free, survey.n_regions, weights)
     lineup = Lineup.empty(n_subjects, n_pairs, survey.weights.is_contrast)
@@ -176,9 +176,9 @@ def _line_up_recordings(summaries: Summaries, survey: Survey, kind: str) -> Line
     (name,), regions, one = survey.subjects, survey.regions, np.ones(1)
     given = summaries[name]
     phases = [given[phase] for phase in survey.weights.phases]
-    runs = Yardstick.of(survey).vectors(phases, regions)
+    runs = VectorMap.of(survey).vectors(phases, regions)
     lineup = Lineup.empty(len(runs), runs.shape[1], of_changes=False)
-    lineup.vectors, lineup.angles = runs, Yardstick.of(survey, False).vectors(phases, regions)
+    lineup.vectors, lineup.angles = runs, VectorMap.of(survey, False).vectors(phases, regions)
     lineup.subjects.append(_subject(name, phases, survey.weights, runs, len(regions), None))
     samples = [
         Sample(f"a run of {phase} of {name}", given[phase], regions, slice(index, index + 1))
@@ -212,11 +212,11 @@ def _subject(
     phase_of = np.repeat(np.arange(len(phases)), [len(phase.tested) for phase in phases])
     members = [phase_of == index for index in range(len(phases))]
 
-    def contrast(shares: NDArray[np.float64], out: NDArray[Any] | None = None) -> Contrast:
+    def contrast(shares: NDArray[np.float64], out: NDArray[Any] | None = None) -> RunSum:
         vector = np.matmul(shares.astype(np.float32), runs, out=out)
-        return Contrast(vector, np.sum(shares**2), n_pairs * np.sum(shares**2 / n_effective))
+        return RunSum(vector, np.sum(shares**2), n_pairs * np.sum(shares**2 / n_effective))
 
-    def repeats(inside: NDArray[np.bool_]) -> list[Contrast]:
+    def repeats(inside: NDArray[np.bool_]) -> list[RunSum]:
         own = np.eye(len(runs))[inside]
         steps = [own[k] - own[:k].mean(axis=0) for k in range(1, len(own))]
         return [contrast(step / np.linalg.norm(step)) for step in steps]

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 from scipy import special, stats
+from scipy.linalg import orth
 
 from brainggm._utils._messages import listing, warn
 from brainggm.exceptions import InputError
@@ -89,15 +90,59 @@ _UNEQUAL_NOISE = 0.05
 
 
 class _Fits(NamedTuple):
-    """Each pair's fit. ``residuals`` and their ``squares`` are free of the nuisance alone."""
+    """Each pair's fit, with the ``variance`` of its ``estimate`` on so many degrees of ``freedom``.
+
+    ``residuals`` are free of the nuisance alone. ``squares`` is their sum of squares, in which
+    relatives' products count as far as they do in the contrast.
+    """
 
     estimate: _Floats
     information: _Floats
     residuals: NDArray[np.float32]
     squares: _Floats
     along_contrast: _Floats
-    unexplained: _Floats
+    variance: _Floats
     freedom: NDArray[Any]
+
+
+@dataclass(frozen=True)
+class _Relatives:
+    """What families change in a pair's fit.
+
+    The variance is the sandwich over families, divided by its ``bias``, with the ``freedom`` of
+    Bell and McCaffrey (2002). ``together`` is 1 if relatives have the same weight in the contrast,
+    and negative if it sets them against each other.
+    """
+
+    design: Design
+    bias: float
+    freedom: float
+    together: float
+
+    @classmethod
+    def of(cls, design: Design, contrast: _Floats) -> Self:
+        """Derive these from the design and its unit contrast alone."""
+        explained = design.family_sums(contrast[:, None] * orth(design.matrix))
+        covariance = np.diag(design.family_sums(contrast**2)) - explained @ explained.T
+        bias = max(float(np.trace(covariance)), NEGLIGIBLE)
+        sizes = np.bincount(design.family_of)
+        products = np.sum(design.family_sums(contrast) ** 2) - 1
+        together = products * len(contrast) / np.sum(sizes * (sizes - 1))
+        # Within these limits every sum of squares is positive.
+        together = np.clip(together, -1 / (sizes.max() - 1), 1) * (1 - NEGLIGIBLE)
+        return cls(design, bias, bias**2 / max(np.sum(covariance**2), NEGLIGIBLE), together)
+
+    def variance(self, influences: _Floats, present: NDArray[np.bool_]) -> tuple[_Floats, _Floats]:
+        """Return each estimate's variance, and its freedom among the families who have the pair."""
+        count, n_all = (self.design.family_sums(present) > 0).sum(axis=0), self.design.n_families
+        left = np.where(count > 1, count - 1, np.nan) / (n_all - 1)
+        squares = np.sum(self.design.family_sums(influences) ** 2, axis=0)
+        return squares / self.bias * (count / n_all) / left, self.freedom * np.nan_to_num(left)
+
+    def squares(self, residuals: _Floats, squares: _Floats) -> _Floats:
+        """Add relatives' products to the sums of ``squares``, so that all pairs resample alike."""
+        by_family = np.sum(self.design.family_sums(residuals) ** 2, axis=0)
+        return squares + self.together * (by_family - squares)
 
 
 @dataclass(frozen=True)
@@ -142,11 +187,12 @@ class PairModels:
         familywise, qvalues = np.full((2, len(tested)), np.nan)
         if tested.any():
             # This is pooled under the null hypothesis, so no resample would change it.
-            prior = borrowed * np.mean(fits.squares[tested] / (fits.freedom[tested] + 1))
+            n_free = self.present.sum(axis=0)[tested] - self.design.nuisance.shape[1]
+            prior = borrowed * np.mean(fits.squares[tested] / n_free)
             if borrowed:
-                variance = (fits.unexplained + prior) / (fits.freedom.clip(0) + borrowed)
-                moderated = fits.estimate / np.sqrt(variance / fits.information)
-                columns["statistic"] = np.where(tested, moderated, np.nan)
+                squares = fits.variance * fits.freedom + prior / fits.information
+                variance = squares / (fits.freedom.clip(0) + borrowed)
+                columns["statistic"] = np.where(tested, fits.estimate / np.sqrt(variance), np.nan)
             lengths = np.sqrt(fits.squares[tested] + prior)
             residuals = fits.residuals if tested.all() else fits.residuals.compress(tested, axis=1)
             residuals /= lengths.astype(np.float32)
@@ -165,27 +211,27 @@ class PairModels:
         design = self.design.weighted(self.weights)
         contrast = design.residuals(design.tested)
         contrast = contrast / np.linalg.norm(contrast)
+        relatives = None if design.families is None else _Relatives.of(design, contrast)
         kept, parts = np.empty(values.shape, np.float32), []
         for tile in column_tiles(*values.shape):
-            estimate, information, residuals = self._fit(values, tile)
+            estimate, information, residuals, tested = self._fit(values, tile)
             kept[:, tile] = residuals
             squares = np.einsum("sm,sm->m", residuals, residuals)
-            parts.append([estimate, information, squares, contrast @ residuals])
-        estimate, information, squares, along_contrast = np.concatenate(parts, axis=1)
-        return _Fits(
-            estimate=estimate,
-            information=information,
-            residuals=kept,
-            squares=squares,
-            along_contrast=along_contrast,
-            unexplained=np.maximum(squares - estimate**2 * information, 0),
-            freedom=self.present.sum(axis=0) - self.design.matrix.shape[1],
-        )
+            freedom = self.present[:, tile].sum(axis=0) - design.matrix.shape[1]
+            unexplained = np.maximum(squares - estimate**2 * information, 0)
+            variance = unexplained / information / np.where(freedom > 0, freedom, np.nan)
+            if relatives is not None:
+                influences = tested * (residuals - tested * estimate) / information
+                robust, freedom = relatives.variance(influences, self.present[:, tile])
+                variance = np.where(variance > 0, robust, np.nan)
+                squares = relatives.squares(residuals, squares)
+            parts.append([estimate, information, squares, contrast @ residuals, variance, freedom])
+        estimate, information, squares, along, variance, freedom = np.concatenate(parts, axis=1)
+        return _Fits(estimate, information, kept, squares, along, variance, freedom)
 
     def _columns(self, fits: _Fits, alpha: float) -> dict[str, _Floats]:
         estimate, freedom = fits.estimate, fits.freedom
-        variance = fits.unexplained / fits.information
-        error = np.sqrt(variance / np.where((freedom > 0) & (variance > 0), freedom, np.nan))
+        error = np.sqrt(np.where(fits.variance > 0, fits.variance, np.nan))
         distinct, which = np.unique(freedom, return_inverse=True)
         margin = special.stdtrit(distinct, 1 - alpha / 2)[which] * error
         return {
@@ -196,14 +242,15 @@ class PairModels:
             "pvalue_uncorrected": 2 * special.stdtr(freedom, -np.abs(estimate / error)),
         }
 
-    def _fit(self, values: NDArray[Any], tile: slice) -> tuple[_Floats, _Floats, _Floats]:
-        """Return the coefficients, their information, and the values less the nuisance."""
+    def _fit(self, values: NDArray[Any], tile: slice) -> tuple[_Floats, _Floats, _Floats, _Floats]:
+        """Return the coefficients, their information, and both sides less the nuisance."""
         design, present = self.design.weighted(self.weights), self.present[:, tile]
         residuals = design.residual_columns(values[:, tile] * self.weights[:, None], present)
         tested = design.residual_columns(design.tested[:, None] * present, present)
         information = np.einsum("sm,sm->m", tested, tested)
         information[information < NEGLIGIBLE * self.design.tested.max() ** 2] = np.nan
-        return np.einsum("sm,sm->m", tested, residuals) / information, information, residuals
+        estimate = np.einsum("sm,sm->m", tested, residuals) / information
+        return estimate, information, residuals, tested
 
 
 def group_weights(values: NDArray[Any], present: NDArray[np.bool_], design: Design) -> _Floats:

@@ -9,7 +9,7 @@ from scipy import special
 
 from brainggm._utils._tables import holm
 from brainggm.inference._across_runs._design import Design
-from brainggm.inference._across_runs._lineup import Contrast, Lineup
+from brainggm.inference._across_runs._lineup import Lineup, RunSum
 from brainggm.inference._across_runs._phase_weights import PhaseWeights
 from brainggm.inference._across_runs._resampling import Resampling
 from brainggm.inference._across_runs._shared_change import (
@@ -25,7 +25,7 @@ _MANY_PAIRS = 200
 
 
 def score_subjects(
-    lineup: Lineup, weights: PhaseWeights, alpha: float
+    lineup: Lineup, weights: PhaseWeights, alpha: float, families: NDArray[np.intp] | None = None
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return the table of subjects, and that of their repeats on the same axis."""
     subjects, phases = lineup.subjects, weights.phases
@@ -39,9 +39,10 @@ def score_subjects(
     total = lineup.vectors.sum(axis=0, dtype=np.float64)
     changes, repeats, owners = [], [], []
     for row, subject in enumerate(subjects):
-        # Leaving the subject out keeps the direction independent of their change and repeats.
-        direction = total - subject.change.vector
-        length = np.linalg.norm(direction) if len(subjects) > 1 else 0
+        # Leaving the family out keeps the direction independent of the subject's runs.
+        family = [row] if families is None else np.flatnonzero(families == families[row])
+        direction = total - lineup.vectors[family].sum(axis=0, dtype=np.float64)
+        length = np.linalg.norm(direction) if len(subjects) > len(family) else 0
         direction /= length or np.nan
         changes.append(_project(subject.change, direction))
         for phase, contrasts in zip(phases, subject.repeats, strict=True) if length else ():
@@ -84,7 +85,7 @@ def score_subjects(
     return pd.DataFrame(table), pd.DataFrame(repeated)
 
 
-def _project(contrast: Contrast, direction: NDArray[np.float64]) -> tuple[float, float, float]:
+def _project(contrast: RunSum, direction: NDArray[np.float64]) -> tuple[float, float, float]:
     """Return a contrast's move along a unit direction, per pair; its noise; its squared length."""
     vector = contrast.vector.astype(np.float64)
     move, square = float(vector @ direction), float(vector @ vector)
@@ -106,6 +107,7 @@ def size_table(
     overall: dict[str, float],
     alpha: float,
     resampling: Resampling,
+    families: NDArray[np.intp] | None,
 ) -> pd.DataFrame:
     """Follow the ``overall`` effect with each phase's second recording against its first."""
     distances = np.array([subject.distances for subject in lineup.subjects])
@@ -116,11 +118,13 @@ def size_table(
         first = {"contrast": contrast, "n_subjects": n_subjects, "size": found["size"]}
         return first | {"distance": distance, "pvalue": found["pvalue"]} | found
 
+    everyone = Design.of_mean(len(distances), families=families)
     rows = [row(weights.label, len(distances), 0, overall)]
     for index, phase in enumerate(weights.phases if weights.is_contrast else ()):
         if steps := [s.repeats[index][0].vector for s in lineup.subjects if s.repeats[index]]:
             # A repeat is kept as the difference over the root of 2.
-            gram, design = 2 * gram_matrix(steps), Design.of_mean(len(steps))
+            gram = 2 * gram_matrix(steps)
+            design = everyone.among(np.array([bool(s.repeats[index]) for s in lineup.subjects]))
             rng = resampling.stream(f"{phase} repeated")
             tested = shared_change(gram, design, resampling.n_resamples, rng)
             found = size_of(tested, gram, design, alpha, len(steps[0])) | {"pvalue": tested.pvalue}

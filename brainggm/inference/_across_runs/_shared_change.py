@@ -1,7 +1,7 @@
 """The test of an effect that units share, in the whole network and in each region.
 
 Both use one statistic: the sum of inner products of different units' vectors, over all pairs or
-over those of one region.
+over those of one region. Relatives' products are left out, as a unit's with itself is.
 """
 
 from functools import partial
@@ -23,12 +23,16 @@ _ROUNDING = 1e-4
 
 
 class SharedChange(NamedTuple):
-    """A test's outcome. ``square`` estimates the effect's squared length, without noise bias."""
+    """A test's outcome. ``square`` estimates the effect's squared length, without noise bias.
+
+    ``least`` is the smallest p-value that the design and the resamples allow.
+    """
 
     statistic: float
     pvalue: float
     null: _Floats
     square: float
+    least: float = 1.0
 
 
 UNTESTED = SharedChange(np.nan, np.nan, np.empty(0), np.nan)
@@ -57,8 +61,7 @@ def is_testable(design: Design) -> bool:
     """Tell whether the model leaves the units anything to be compared with."""
     if len(design.tested) <= design.matrix.shape[1]:
         return False
-    contrast = _observed(design)[None]
-    return design.lone or _off_diagonal_weights(contrast, _hadamard_inverse(design))[0] > NEGLIGIBLE
+    return design.lone or _weight_of_others(design) > NEGLIGIBLE
 
 
 def shared_change(
@@ -69,10 +72,13 @@ def shared_change(
         return UNTESTED
     contrasts = design.contrasts(n_resamples, rng)
     residual = design.residuals(design.residuals(gram).T)
-    products = _quadratic(contrasts, residual)[:, None], np.diag(residual)[:, None]
-    statistics, square = _statistics(design, contrasts, *products, np.sum(residual**2))
+    squares = np.einsum("bs,bs->b", contrasts @ residual, contrasts)[:, None]
+    statistics, square = _statistics(design, contrasts, squares, _moments_of(design, residual))
     observed, null = statistics[0, 0], statistics[1:, 0] + NEGLIGIBLE  # No tie may help to reject.
-    return SharedChange(float(observed), float(pvalues(observed, null)), null, float(square[0]))
+    pvalue = float(pvalues(observed, null))
+    # Tied values of a variable make many resamples the same.
+    least = min(1 / min(1 + len(null), design.n_patterns()), pvalue)
+    return SharedChange(float(observed), pvalue, null, float(square[0]), least)
 
 
 def shared_by_region(
@@ -90,20 +96,23 @@ def shared_by_region(
         return {name: np.full(n_regions, np.nan) for name in names}
     contrasts = design.contrasts(n_resamples, rng)
     few_units = 4 * len(vectors) < n_regions
-    diagonals, totals, grams = np.empty((len(vectors), n_regions)), np.empty(n_regions), []
+    entries, totals, grams = [], np.empty(n_regions), []
     for region in range(n_regions):
         own = vectors.take(np.delete(places[region], region), axis=1).astype(np.float64)
         # The two orders of the product have the same sum of squares.
         products = own @ own.T if len(own) < n_regions else own.T @ own
-        diagonals[:, region], totals[region] = np.sum(own**2, axis=1), np.sum(products**2)
-        grams += [products] if few_units else []
+        entries.append(design.own_products.of_vectors(own))
+        totals[region] = np.sum(products**2)
+        if few_units:
+            grams.append(products)
+    moments = _moments(design, np.transpose(entries), totals)
     sums = partial(_from_grams, _products(grams)) if few_units else partial(_from_pairs, vectors)
 
     def measure(batch: _Floats) -> Resampled:
-        null = _statistics(design, batch, sums(batch), diagonals, totals)[0] + _ROUNDING
+        null = _statistics(design, batch, sums(batch), moments)[0] + _ROUNDING
         return Resampled(null.max(axis=1), null)
 
-    (observed,), square = _statistics(design, contrasts[:1], sums(contrasts[:1]), diagonals, totals)
+    (observed,), square = _statistics(design, contrasts[:1], sums(contrasts[:1]), moments)
     exact = design.is_enumerated(n_resamples)
     maxima, null = resample(measure, contrasts[1:], observed.max(), exact, n_threads)
     return {
@@ -120,18 +129,20 @@ def square_interval(gram: _Floats, design: Design, alpha: float) -> tuple[float,
     The variance is the jackknife's at the estimate and the resampling's at zero. It rises
     linearly with the true value.
     """
-    n_units, n_columns = design.matrix.shape
+    n_units, n_columns = design.n_families, design.matrix.shape[1]
     if not is_testable(design) or design.lone or n_units <= n_columns + 1:
         return np.nan, np.nan
-    contrast, inverse = _observed(design), _hadamard_inverse(design)
+    contrast, products, weight = _observed(design), design.own_products, _weight_of_others(design)
     residual = design.residuals(design.residuals(gram).T)
-    own, weight = inverse @ np.diag(residual), _off_diagonal_weights(contrast[None], inverse)[0]
-    with_others = residual @ contrast - design.residuals(own * contrast)
+    moments = _moments_of(design, residual)
+    own = products.to_matrix(moments.own[:, 0])
+    with_others = residual @ contrast - design.residuals(own @ contrast)
     estimate = float(contrast @ with_others)
-    variance = 4 * np.sum((contrast * (with_others - contrast * estimate)) ** 2)
-    variance *= n_units * (n_units - 1) / (n_units - n_columns - 1) ** 2
-    energy = np.sum(residual**2) - own @ np.diag(residual)
-    at_zero = 2 * weight * energy / (n_units * (n_units - 1))
+    influences = design.family_sums(contrast * (with_others - contrast * estimate))
+    variance = 4 * np.sum(influences**2) * n_units * (n_units - 1) / (n_units - n_columns - 1) ** 2
+    at_zero = 2 * weight * moments.energy[0]
+    if design.families is not None:
+        at_zero *= (products.of_contrasts(contrast[None]) @ moments.noise).item() ** 2
     quantile = special.stdtrit(n_units - n_columns, 1 - alpha / 2)
 
     def reach(slope: float) -> float:
@@ -148,47 +159,85 @@ def held_out_scores(gram: _Floats, design: Design) -> _Floats:
     """Project each unit on the effect that was fitted to the others.
 
     The unit is first freed of the nuisance, which is fitted to the others too. So its own value
-    in the tested column has no part in its score.
+    in the tested column has no part in its score. Nor have its relatives.
     """
     identity, solver = np.eye(len(gram)), np.linalg.pinv(design.matrix)
-    unexplained, deviations = identity - design.matrix @ solver, design.residuals(identity)
-    room = np.where(np.diag(unexplained) > NEGLIGIBLE, np.diag(unexplained), np.nan)
-    effects = solver[0] - (solver[0] / room)[:, None] * unexplained
+    unexplained = _left_out_residuals(identity - design.matrix @ solver, design)
+    deviations = _left_out_residuals(design.residuals(identity), design)
+    moves = design.family_sums(solver[0][:, None] * unexplained)
+    effects = solver[0] - moves[design.family_of]
     projected = effects @ gram
-    lengths = np.sqrt(np.einsum("st,st->s", projected, effects)) * np.diag(deviations)
+    lengths = np.sqrt(np.einsum("st,st->s", projected, effects).clip(0))
     return np.einsum("st,st->s", projected, deviations) / np.where(lengths > 0, lengths, np.nan)
 
 
-def _statistics(
-    design: Design, contrasts: _Floats, squares: _Floats, diagonals: _Floats, totals: Any
-) -> tuple[_Floats, _Floats]:
-    """Return each contrast's sum of products of different units, over its standard deviation.
+def _left_out_residuals(maker: _Floats, design: Design) -> _Floats:
+    """Turn a fit's residual maker into that of fits without each family. NaN if there is none."""
+    result = np.full_like(maker, np.nan)
+    for family in range(design.n_families):
+        members = np.flatnonzero(design.family_of == family)
+        block = maker[np.ix_(members, members)]
+        if np.linalg.eigvalsh(block)[0] > NEGLIGIBLE:
+            result[members] = np.linalg.solve(block, maker[members])
+    return result
 
-    Each column stands for a matrix of inner products that is free of the nuisance: ``squares`` is
-    its quadratic form in each contrast, and ``totals`` its sum of squares. A unit's product with
-    itself is mostly noise, and removing the nuisance spreads it over the whole matrix. So the
-    diagonal is taken out that leaves the residual matrix with none.
+
+class _Moments(NamedTuple):
+    """What a statistic needs of matrices of inner products, with a column for each matrix.
+
+    ``own`` holds the products within families as they were before the nuisance was removed, and
+    ``noise`` the same over a unit's mean product with itself. ``energy`` is the mean square of the
+    products between families, and ``trace`` the sum of the diagonal.
     """
-    n_units, sums_of_diagonals = len(diagonals), diagonals.sum(axis=0).clip(NEGLIGIBLE**2)
+
+    own: _Floats
+    noise: _Floats
+    energy: _Floats
+    trace: _Floats
+
+
+def _moments_of(design: Design, residual: _Floats) -> _Moments:
+    return _moments(design, design.own_products.of_matrix(residual)[:, None], np.sum(residual**2))
+
+
+def _moments(design: Design, entries: _Floats, totals: Any) -> _Moments:
+    """Describe matrices that are free of the nuisance, by own ``entries`` and sums of squares."""
+    products, n_units = design.own_products, len(design.tested)
+    own = products.before_nuisance(entries)
+    energy = totals - np.sum(own * entries, axis=0)
+    energy = np.where(energy > NEGLIGIBLE * totals, energy, 0) / products.n_others
+    room = np.maximum(1 - np.sum(design.basis**2, axis=1), NEGLIGIBLE)
+    noise = entries / np.sqrt(room[products.first] * room[products.second])[:, None]
+    noise /= noise[:n_units].mean(axis=0).clip(NEGLIGIBLE**2)
+    return _Moments(own, noise, energy, entries[:n_units].sum(axis=0).clip(NEGLIGIBLE**2))
+
+
+def _statistics(
+    design: Design, contrasts: _Floats, squares: _Floats, moments: _Moments
+) -> tuple[_Floats, _Floats]:
+    """Return each contrast's sum of products between families, over its standard deviation.
+
+    ``squares`` is each matrix's quadratic form in each contrast. A unit's product with itself is
+    mostly noise, and removing the nuisance spreads it over the whole matrix. So the own products
+    are taken out that leave the residual matrix with none. Also return the first's effect, squared.
+    """
     if design.lone:  # With nobody to share it, the size of the deviation is all that there is.
-        freedom = n_units - design.basis.shape[1]
-        return squares * freedom / sums_of_diagonals, np.full(squares.shape[1], np.nan)
-    inverse = _hadamard_inverse(design)
-    own, weights = inverse @ diagonals, _off_diagonal_weights(contrasts, inverse)
+        freedom = len(design.tested) - design.basis.shape[1]
+        return squares * freedom / moments.trace, np.full(squares.shape[1], np.nan)
+    shares = design.own_products.of_contrasts(contrasts)
+    weights = design.own_products.weight_of_others(shares)
     if not (kept := weights > NEGLIGIBLE).all():
-        contrasts, squares, weights = contrasts[kept], squares[kept], weights[kept]
-    shares = contrasts**2
-    sums = squares - shares @ own
-    energy = totals - np.sum(own * diagonals, axis=0)
-    energy = np.where(energy > NEGLIGIBLE * totals, energy, 0) / (n_units * (n_units - 1))
+        shares, squares, weights = shares[kept], squares[kept], weights[kept]
+    sums = squares - shares @ moments.own
     # A contrast that leans on noisy units varies more, as that of a small, noisy group does.
-    noise = diagonals / np.maximum(1 - np.sum(design.basis**2, axis=1), NEGLIGIBLE)[:, None]
-    noise /= noise.mean(axis=0).clip(NEGLIGIBLE**2)
-    variance = (shares @ noise) ** 2 - shares**2 @ noise**2
-    variance *= (2 * weights / (1 - np.sum(shares**2, axis=1)))[:, None]
-    variance *= energy
+    variance = (shares @ moments.noise) ** 2
+    if design.families is None:
+        variance -= shares**2 @ moments.noise**2
+        variance /= 1 - np.sum(shares**2, axis=1, keepdims=True)
+    variance *= 2 * weights[:, None]
+    variance *= moments.energy
     variance[variance <= 0] = np.inf
-    return sums / np.sqrt(variance), sums[0] / weights[0] / _information(design)
+    return sums / np.sqrt(variance), (sums[:1] / weights[:1, None]).ravel() / _information(design)
 
 
 def _products(grams: list[_Floats]) -> _Floats:
@@ -226,19 +275,6 @@ def _information(design: Design) -> float:
     return float(np.sum(design.residuals(design.tested) ** 2))
 
 
-def _hadamard_inverse(design: Design) -> _Floats:
-    """Return the map from the diagonal of R D R to that of D, for the residual maker R."""
-    identity = np.eye(len(design.tested))
-    if not design.nuisance.size:
-        return identity
-    squares = design.residuals(identity) ** 2
-    return np.asarray(np.linalg.pinv(squares, NEGLIGIBLE, hermitian=True), np.float64)
-
-
-def _off_diagonal_weights(contrasts: _Floats, inverse: _Floats) -> _Floats:
-    """Return the summed squares of the weights that each contrast gives to the products."""
-    return 1 - _quadratic(contrasts**2, inverse)
-
-
-def _quadratic(rows: _Floats, matrix: _Floats) -> _Floats:
-    return np.einsum("bs,bs->b", rows @ matrix, rows)
+def _weight_of_others(design: Design) -> float:
+    products = design.own_products
+    return float(products.weight_of_others(products.of_contrasts(_observed(design)[None]))[0])

@@ -1,4 +1,4 @@
-"""From a recording to a vector whose expectation owes nothing to length, memory or cleaning."""
+"""Turn a run into a vector of correlations that its length, memory and denoising do not bias."""
 
 from dataclasses import dataclass
 from typing import Any, Self
@@ -27,7 +27,7 @@ _TILT_STEP = 0.1  # Small enough to stand for a derivative.
 
 
 @dataclass(frozen=True)
-class Yardstick:
+class VectorMap:
     """The cohort's whitening of regions, if any, and the directions in which filters move runs.
 
     Where no other phase is subtracted, the cohort's ``centre`` is. Whitening fewer regions moves
@@ -74,6 +74,9 @@ class Yardstick:
         vectors = np.zeros((len(angles), self.tilts.shape[1]), np.float32)
         vectors[:, present] = angles
         return vectors
+
+
+Yardstick = VectorMap
 
 
 def _agreed(moves: NDArray[np.float64]) -> NDArray[np.float64]:
