@@ -243,7 +243,7 @@ class Design:
         else:
             drawn = rng.integers(2, size=(n_resamples, len(flippable)), dtype=np.bool_)
         if self.families is None:
-            return drawn
+            return drawn.astype(bool)
         by_family = np.zeros((len(drawn), self.n_families), bool)
         by_family[:, flippable] = drawn
         return by_family[:, self.families]
