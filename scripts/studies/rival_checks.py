@@ -1,6 +1,6 @@
 """Measure how often the checks of rival explanations err, and what they say of real data.
 
-It prints the tables of docs/reference/change_test.md. Every cell needs BRAINGGM_DATA.
+It prints the tables of results/rival_checks.md. Every cell needs BRAINGGM_DATA.
 
 For instance:
   python scripts/studies/rival_checks.py                         everything
@@ -22,10 +22,16 @@ import change_data as data
 from brainggm import RegionSeries, association_test, change_test
 from brainggm.exceptions import BrainGGMWarning
 from brainggm.inference import PhaseWeights, summarize_phase
+from brainggm.inference._across_runs._check import Question
 from brainggm.inference._across_runs._design import Design
+from brainggm.inference._across_runs._filter_check import FilterCheck
+from brainggm.inference._across_runs._global_signal_check import GlobalSignalCheck
 from brainggm.inference._across_runs._lineup import line_up
-from brainggm.inference._across_runs._rivals import Question, Rivals
+from brainggm.inference._across_runs._motion_check import MotionCheck
+from brainggm.inference._across_runs._order_check import order_check
+from brainggm.inference._across_runs._resampling import Resampling
 from brainggm.inference._across_runs._shared_change import gram_matrix, shared_change
+from brainggm.inference._across_runs._stimulus_check import StimulusCheck
 from brainggm.inference._across_runs._survey import take_survey
 from brainggm.inference._across_runs._variables import Model
 from brainggm.simulation import phase_randomize
@@ -36,18 +42,23 @@ N_RESAMPLES = 199
 PHASES = PhaseWeights.between("a", "b")
 LATE_FRAMES = 6
 RESTING_BAND = 0.01, 0.08
+# What the haemodynamics let through, and a TR of 2 s samples without aliasing.
+BOLD_BAND = 0.01, 0.15
 
 Cohort = list[Sequence[Any]]
 
 
 class Cell(NamedTuple):
-    """A row of the table. ``cohort`` draws each subject's two phases."""
+    """A row of the table. ``cohort`` draws each subject's two phases.
+
+    The ``design`` is "cohort", "groups", or "association" for groups in the second phase alone.
+    """
 
     label: str
     check: str
     cohort: Callable[[Generator], Cohort]
     n_draws: int = 400
-    in_groups: bool = False
+    design: str = "cohort"
 
 
 def _scored(values: Floats) -> Floats:
@@ -124,6 +135,16 @@ def long_runs(n_subjects: int, rng: Generator, step: int = 4) -> Cohort:
     return cohort
 
 
+def unfiltered_runs(n_subjects: int, rng: Generator) -> Cohort:
+    """Cut stretches of Forrest's runs at random times, so that subjects share no time course."""
+    cohort = []
+    for person in rng.choice(len(data.forrest()), n_subjects, replace=False):
+        runs = (data.forrest()[person][k][:, ::2] for k in rng.permutation(3)[:2])
+        stretches = (run[rng.integers(len(run) - 250) :][:250] for run in runs)
+        cohort.append([_run(_scored(values), t_r=2.0) for values in stretches])
+    return cohort
+
+
 def watching(
     runs: Callable[[int, Generator], Cohort],
     n_subjects: int,
@@ -132,6 +153,7 @@ def watching(
     strength: Any = 2.0,
     change: float = 0.0,
     flaws: bool = False,
+    band: Any = None,
 ) -> Cohort:
     """Add the film's response to the second phase, with each subject's own gains and delay.
 
@@ -140,7 +162,7 @@ def watching(
     """
     cohort = runs(n_subjects, rng)
     t_r, n_regions = cohort[0][1].t_r, cohort[0][1].shape[1]
-    film = _film(RESTING_BAND if runs is short_runs else None)
+    film = _film(band)
     film = film[:, np.linspace(0, film.shape[1] - 1, n_regions).round().astype(int)]
     start, strengths = rng.uniform(30, len(film) - 650), np.resize(strength, n_subjects)
     for number, (rest, run) in enumerate(cohort):
@@ -194,23 +216,64 @@ def filtered(rng: Generator, *, band: float, kind: str) -> Cohort:
     return [(a[rows], _run(_filtered(b.data[rows], band, kind))) for a, b in long_runs(8, rng)]
 
 
+def without_global_signal(values: Floats, rng: Generator, how: str) -> Floats:
+    """Regress out the regions' mean, a weighted one, or one that holds a twentieth of noise."""
+    values = values - values.mean(axis=0)
+    weights = rng.lognormal(0, 0 if how == "mean" else 0.5, values.shape[1])
+    mean = values @ weights
+    if how == "noisy":
+        noise = phase_randomize(mean[:, None], rng=rng)[:, 0]
+        mean = mean + noise / np.sqrt(19)
+    return values - np.outer(mean, mean @ values / (mean @ mean))
+
+
+def regressing(
+    runs: Callable[[int, Generator], Cohort],
+    n_subjects: int,
+    rng: Generator,
+    *,
+    how: str = "weighted",
+    phases: Sequence[int] = (1,),
+    step: int = 1,
+) -> Cohort:
+    """Regress the global signal out of some phases of every subject, or of every other one."""
+    cohort = [list(own) for own in runs(n_subjects, rng)]
+    for own in cohort[::step]:
+        for phase in phases:
+            own[phase] = _run(without_global_signal(own[phase].data, rng, how))
+    return cohort
+
+
 def _cells() -> Iterator[tuple[str, Cell]]:
-    short, long = partial(watching, short_runs), partial(watching, long_runs)
-    wide = partial(watching, partial(long_runs, step=1))
+    short, long = partial(watching, short_runs, band=RESTING_BAND), partial(watching, long_runs)
+    wide_runs = partial(long_runs, step=1)
+    wide, unfiltered = partial(watching, wide_runs), partial(watching, unfiltered_runs)
     stimulus = {
-        **{f"short-{n}": (f"Response, short runs, {n}", partial(short, n)) for n in (12, 17, 26)},
+        **{
+            f"short-{n}": (f"Response, short runs, {n}", partial(short, n))
+            for n in (6, 7, 8, 12, 17, 26)
+        },
         **{
             f"wide-{n}": (f"Response, long runs of 200 regions, {n}", partial(wide, n))
-            for n in (8, 12, 17, 26)
+            for n in (6, 8, 12, 17)
         },
+        **{
+            f"unfiltered-{n}": (
+                f"Response, unfiltered runs, {n}",
+                partial(unfiltered, n, band=BOLD_BAND),
+            )
+            for n in (6, 8, 12)
+        },
+        "aliased": ("Response too fast for the TR, 8", partial(unfiltered, 8), 100),
         "flawed": ("Response, flawed long runs, 17", partial(long, 17, flaws=True)),
         "groups": (
             "Thrice the response in 12 of 24",
             partial(short, 24, strength=(1, 3)),
             400,
-            True,
+            "groups",
         ),
         "absent": ("No response, short runs, 17", partial(short_runs, 17)),
+        "change-8": ("Response and change, short runs, 8", partial(short, 8, change=0.4), 100),
         "change": ("Response and change, short runs, 17", partial(short, 17, change=0.4), 100),
         "change-alone": ("That change alone", partial(short, 17, change=0.4, strength=0), 100),
         "change-long": ("Response and change, long runs, 17", partial(long, 17, change=0.3), 100),
@@ -220,6 +283,7 @@ def _cells() -> Iterator[tuple[str, Cell]]:
         "root-17": ("Artefact as the root of displacement, 17", partial(moving, 17, power=0.5)),
         "linear-17": ("Artefact as displacement, 17", partial(moving, 17, power=1)),
         "linear-60": ("Artefact as displacement, 60", partial(moving, 60, power=1)),
+        "alike": ("No artefact, and halves dealt at random, 17", partial(short_runs, 17)),
         "change": ("That artefact and a change, 17", partial(moving, 17, power=1, change=1), 100),
     }
     order = {
@@ -234,6 +298,31 @@ def _cells() -> Iterator[tuple[str, Cell]]:
     for check, table in tables.items():
         for name, (label, *rest) in table.items():
             yield f"{check}-{name}", Cell(label, check, *rest)
+    in_short, in_unfiltered = partial(regressing, short_runs), partial(regressing, unfiltered_runs)
+    both = (0, 1)
+    global_signal = {
+        "phase": ("in one phase, short runs, 8", partial(in_short, 8), "cohort"),
+        "unfiltered": ("in one phase, unfiltered runs, 8", partial(in_unfiltered, 8), "cohort"),
+        "noisy": ("in one phase, with noise, 8", partial(in_short, 8, how="noisy"), "cohort"),
+        "again": (
+            "once more in one phase, long runs, 8",
+            partial(regressing, wide_runs, 8, how="mean"),
+            "cohort",
+        ),
+        "group": ("in 6 of 12, one phase", partial(in_short, 12, step=2), "association"),
+        "group-phase": ("in one of two phases of 6 of 12", partial(in_short, 12, step=2), "groups"),
+        "group-both": (
+            "in both phases of 6 of 12",
+            partial(in_short, 12, step=2, phases=both),
+            "groups",
+        ),
+        "everywhere": ("in all runs of 12", partial(in_short, 12, phases=both), "groups"),
+    }
+    for name, (label, cohort, design) in global_signal.items():
+        yield (
+            f"global-{name}",
+            Cell(f"Global signal regressed {label}", "global", cohort, 400, design),
+        )
 
 
 CELLS = dict(_cells())
@@ -241,22 +330,38 @@ CELLS = dict(_cells())
 
 def draw(cell: Cell, rng: Generator) -> dict[str, Any]:
     """Run the test and one check, without the tables of regions and pairs."""
+    weights = PhaseWeights.alone("b") if cell.design == "association" else PHASES
     summaries = {
-        f"{number:03}": {name: summarize_phase(x, name) for name, x in zip("ab", runs, strict=True)}
+        f"{number:03}": {
+            name: summarize_phase(run, name)
+            for name, run in zip("ab", runs, strict=True)
+            if name in weights.phases
+        }
         for number, runs in enumerate(cell.cohort(rng))
     }
-    survey = take_survey(summaries, PHASES)
+    survey = take_survey(summaries, weights)
     lineup, rows = line_up(summaries, survey, "correlation"), np.arange(len(summaries))
-    design = Design.of_variable(rows % 2) if cell.in_groups else Design.of_mean(len(rows))
-    gram, rivals = gram_matrix(lineup.vectors), Rivals(summaries, survey, lineup)
-    question = Question(Model(design, rows), gram, lineup.vectors.shape[1], ALPHA, N_RESAMPLES, rng)
-    record = {"plain": shared_change(gram, design, N_RESAMPLES, rng).pvalue}
+    model = Model(Design.of_mean(len(rows)), rows)
+    if cell.design != "cohort":
+        model = Model(Design.of_variable(rows % 2), rows, groups=("even", "odd"))
+    gram, lined_up = gram_matrix(lineup.vectors), (summaries, survey, lineup)
+    question = Question(
+        model, gram, lineup.vectors.shape[1], ALPHA, Resampling.of(N_RESAMPLES, rng)
+    )
+    record = {"plain": shared_change(gram, model.design, N_RESAMPLES, rng).pvalue}
     if cell.check == "filter":
-        return record | {"applies": bool(rivals.filters(question.model))}
-    check = getattr(rivals, cell.check)(question)
+        return record | {"applies": bool(FilterCheck(*lined_up).run(model))}
+    if cell.check == "global":
+        return record | {"applies": bool(GlobalSignalCheck(*lined_up).run(model))}
     if cell.check == "stimulus":
-        check, _, alignment = check
-        record["named"] = {row.subject: row.lag for row in alignment if not row.in_step}
+        check, synchrony = StimulusCheck(*lined_up).run(question)
+        named = synchrony.by_run().query("not in_step")
+        record["named"] = dict(zip(named["subject"], named["lag"], strict=True))
+    elif cell.check == "motion":
+        motion = MotionCheck(*lined_up, question)
+        check, record["said"] = motion.adjusted(), any(motion.differences())
+    else:
+        check = order_check(question, weights, lineup)
     return record | {"applies": bool(check), "check": check.pvalue if check else record["plain"]}
 
 
@@ -269,8 +374,10 @@ def measure(study: Study, name: str) -> dict[str, str]:
         "Plain test rejects": rate([one["plain"] for one in draws]),
         "Check applies": f"{sum(one['applies'] for one in draws)} of {len(draws)}",
     }
-    if cell.check != "filter":
+    if cell.check not in ("filter", "global"):
         row["Check rejects"] = rate([one["check"] for one in draws])
+    if cell.check == "motion":
+        row["Motion said to differ"] = f"{sum(one['said'] for one in draws)} of {len(draws)}"
     if cell.check == "stimulus":
         named = [one["named"] for one in draws]
         late = [lags.pop("000") for lags in named if "000" in lags and name == "stimulus-flawed"]
@@ -320,6 +427,11 @@ def findings() -> list[dict[str, str]]:
         row["Plain"] = f"{result.pvalue:.2g}; {result.size:.3f}"
         for check in result.checks.itertuples():
             row[check.check.capitalize()] = f"{check.pvalue:.2g}; {check.size:.3f}"
+        row["Motion differs"] = " ".join(
+            f"{record.values['pvalue']:.2g}"
+            for record in result.records
+            if record.code == "motion_differs"
+        )
         rows.append(row | {"Out of step": str((~result.alignment["in_step"]).sum() or "")})
     return rows
 

@@ -230,8 +230,7 @@ class Comparison:
             frames["direct_values"] = self._direct.subject_values(pairs["direct"].rows, model)
         frames |= {name: table.rows for name, table in pairs.items()}
 
-        stream = resampling.stream("checks")
-        question = Question(model, whole.gram, n_pairs, level, resampling.n_resamples, stream)
+        question = Question(model, whole.gram, n_pairs, level, resampling.within("checks"))
         checked, findings = self._rivals.check(question)
         weighted = [name for name, table in pairs.items() if table.weighted]
         records = notes_on(self.survey, lineup, model, self._fell_back, weighted) + findings

@@ -37,6 +37,7 @@ _HELD_OUT_SHARE = 0.2
 # The memory that the filter leaves is summed over this many lags; more would add mostly noise.
 _RESIDUAL_LAGS = 6
 _NOT_STORED: Any = None
+_ON_RECORD = ("t_r", "high_pass", "low_pass", "global_signal_regressed")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -75,9 +76,8 @@ class PhaseSummary:
     motion_by_run : numpy.ndarray of shape (n_recordings,)
         Each recording's mean displacement.
     filters : mapping
-        What is on record of ``t_r``, ``high_pass`` and ``low_pass``.
-    global_signal_regressed : bool or None
-        Whether it was, if that is on record.
+        What is on record of ``t_r``, ``high_pass``, ``low_pass`` and, from format version 4 on,
+        ``global_signal_regressed``.
     atlas : str, image, Bunch or None
         The series' atlas, if known. Never stored: a cohort keeps its atlas once.
     """
@@ -99,7 +99,6 @@ class PhaseSummary:
     runs: NDArray[np.int64] = _NOT_STORED
     motion_by_run: NDArray[np.float64] = _NOT_STORED
     filters: Mapping[str, Any] = _NOT_STORED
-    global_signal_regressed: bool | None = None
     atlas: Any = None
 
     @property
@@ -153,8 +152,7 @@ def summarize_phase(phase: SeriesLike, name: str) -> PhaseSummary:
         frames=np.concatenate([run.frames for run in recordings]),
         runs=np.concatenate([run.runs for run in recordings]),
         motion_by_run=np.array([mean_of_known(values) for values in motion]),
-        filters={name: getattr(series, name) for name in ("t_r", "high_pass", "low_pass")},
-        global_signal_regressed=series.global_signal_regressed,
+        filters={name: getattr(series, name) for name in _ON_RECORD},
         atlas=series.atlas,
     )
 
@@ -184,11 +182,13 @@ def _long_enough(series: RegionSeries) -> list[RegionSeries]:
 
 def _moments(recording: RegionSeries, columns: NDArray[np.intp]) -> _Moments:
     # Pieces of a recording share its mean and scale. Scoring each alone would bias short ones.
-    data = recording.data.take(columns, axis=1)
-    data -= data.mean(axis=0)
+    data = recording.data
+    if not np.array_equal(columns, np.arange(data.shape[1])):
+        data = data.take(columns, axis=1)
+    data = data - data.mean(axis=0)
     data /= np.sqrt(np.einsum("ti,ti->i", data, data) / len(data))
     series = data.astype(np.float32)
-    white = whiten_in_time(series, recording.frames, recording.runs)
+    white, _ = whiten_in_time(series, recording.frames, recording.runs)
     held, rest = hold_out(white)
     held_out, tested = held.T @ held, rest.T @ rest
     filtered = to_pairs(unit_diagonal(held_out + tested))
@@ -209,15 +209,15 @@ def _moments(recording: RegionSeries, columns: NDArray[np.intp]) -> _Moments:
     )
 
 
-def hold_out(white: NDArray[np.float32]) -> list[NDArray[np.float32]]:
+def hold_out(white: NDArray[Any]) -> list[NDArray[Any]]:
     """Split filtered frames into those that choose the whitening of regions, and those tested."""
     return np.split(white, [round(_HELD_OUT_SHARE * len(white))])
 
 
 def whiten_in_time(
     data: NDArray[np.float32], frames: NDArray[np.int64], runs: NDArray[np.int64]
-) -> NDArray[np.float32]:
-    """Apply one autoregressive filter to all regions, at the frames that have a full past.
+) -> tuple[NDArray[np.float32], NDArray[np.int64]]:
+    """Apply one autoregressive filter to all regions. Return the frames that have a full past.
 
     Filtering the frames after a gap in another way would give them other correlations, unless
     all regions shared one spectrum, and so make a censored phase differ from a complete one.
@@ -228,7 +228,7 @@ def whiten_in_time(
         if len(rows) >= max(_LEAST_SHARE_FILTERED * len(data), _FEWEST_FILTERED):
             break
     else:
-        return data
+        return data, frames
     lagged = [data[as_index(rows - lag)] for lag in range(order + 1)]
     products = np.array([[np.vdot(a, b) for a in lagged] for b in lagged], np.float64)
     past = products[1:, 1:] + _NOISE_FLOOR * products[0, 0] * np.eye(order)
@@ -236,7 +236,7 @@ def whiten_in_time(
     for tap, values in zip(np.linalg.solve(past, products[1:, 0]), lagged[1:], strict=True):
         white -= np.float32(tap) * values
     white -= white.mean(axis=0)
-    return white
+    return white, frames[rows]
 
 
 def as_index(rows: NDArray[Any]) -> NDArray[Any] | slice:

@@ -2,14 +2,16 @@
 
 Subtracting the others' mean would put their noise into every subject, which then passes for a
 shared change. So the others are split in two, and each half's mean gives a residual. The halves'
-noise is independent, and leaves the product of the two residuals unbiased. It also leaves the
-products of different subjects uncorrelated, so that each subject stays a unit.
+noise is independent, and leaves the product of the two residuals unbiased.
+
+Different subjects' residuals still hold each other's noise, but only that of the same frames. So
+the frames fall into odd and even stretches, and the test multiplies one subject's odd ones only
+with another's even ones.
 """
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import replace
 from functools import cached_property
-from itertools import cycle
+from itertools import combinations_with_replacement, cycle, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -45,6 +47,10 @@ _MARGIN = 3.0
 # About how far a region's gain strays from its subject's.
 _GAIN_SPREAD = 0.3
 _ROUND_LENGTH = 128
+# A showing is cut into so many stretches, of which the first is held out. More would let memory
+# carry more noise across their ends.
+_N_STRETCHES = 5
+LEANING = 0.1  # Small enough to stand for a derivative.
 
 
 class _Recording(NamedTuple):
@@ -56,13 +62,44 @@ class _Recording(NamedTuple):
     alive: NDArray[np.bool_]
 
 
+class Residuals(NamedTuple):
+    """A recording less the response of each half of the others: frames x halves x regions.
+
+    It has the ``share`` of the frames that both halves have. ``cuts`` are the frames at which the
+    showing's stretches begin, and ``n_others`` counts its other recordings.
+    """
+
+    values: _Values
+    frames: _Frames
+    runs: _Frames
+    cuts: _Frames
+    share: float
+    n_others: int
+
+    def tested(self) -> _Values:
+        """Return the filtered correlations between the two residuals, as two rows of pairs.
+
+        The first row is the estimate. In the second the odd stretches weigh more by ``LEANING``,
+        and the even ones less.
+        """
+        n_frames, _, n_regions = self.values.shape
+        filtered = whiten_in_time(self.values.reshape(n_frames, -1), self.frames, self.runs)
+        white, frames = (hold_out(values)[1] for values in filtered)
+        ends = [0, *np.searchsorted(frames, self.cuts), len(frames)]
+        even, odd = products = np.zeros((2, n_regions, n_regions), np.float32)
+        for number, (start, stop) in enumerate(pairwise(ends)):
+            first, second = np.hsplit(white[start:stop], 2)
+            products[number % 2] += first.T @ second
+        sums = odd + even, (1 + LEANING) * odd + (1 - LEANING) * even
+        return np.array([to_pairs(unit_diagonal(own + own.T)).clip(-1, 1) for own in sums])
+
+
 class Fit(NamedTuple):
     """How a recording goes with the others' of its ``showing``.
 
     ``isc`` has a value per region, and ``error`` is how far their mean moves by chance. ``lag`` is
-    in frames after the others; ``shifted`` says that it fits clearly better than none. ``tested``
-    has the correlations without the response, from the ``share`` of the frames that both halves
-    have; or is None, if those are too few.
+    in frames after the others; ``shifted`` says that it fits clearly better than none. There are
+    no ``residuals`` if the two halves have too few of its frames.
     """
 
     showing: object
@@ -71,8 +108,7 @@ class Fit(NamedTuple):
     lag: int
     shifted: bool
     isc_at_lag: float
-    share: float
-    tested: _Values | None
+    residuals: Residuals | None
 
 
 class Lock(NamedTuple):
@@ -120,27 +156,46 @@ def _timeline(frames: _Frames, runs: _Frames, from_onset: bool) -> _Frames:
     return np.arange(len(frames)) if sparse else rising
 
 
+class _Mean(NamedTuple):
+    """The mean of some recordings by frame number, and which frames have one."""
+
+    values: _Values
+    has: NDArray[np.bool_]
+
+
 class _Sum:
-    """Recordings added up by frame number."""
+    """Recordings added up by frame number. Means are asked for once all are in."""
 
     def __init__(self, n_regions: int) -> None:
         self.values = np.zeros((0, n_regions), np.float32)
-        self.counts = np.zeros((0, n_regions), np.float32)
+        self.n_recordings = np.zeros(0, np.int64)
+        self._counts = np.zeros((0, n_regions), np.float32)
 
     def add(self, recording: _Recording, frames: _Frames) -> None:
-        self.values, self.counts = (_grown(a, frames.max() + 1) for a in (self.values, self.counts))
-        self.values[as_index(frames)] += recording.values
-        self.counts[as_index(frames)] += recording.alive
+        length, rows = frames[-1] + 1, as_index(frames)
+        self.values, self._counts = _grown(self.values, length), _grown(self._counts, length)
+        self.n_recordings = _grown(self.n_recordings, length)
+        self.values[rows] += recording.values
+        self._counts[rows] += recording.alive.astype(np.float32)
+        self.n_recordings[rows] += 1
 
-    def mean(self, without: tuple[_Recording, _Frames] | None) -> tuple[_Values, Any]:
-        """Return the mean, and the frames that have one."""
-        values, counts = self.values.copy(), self.counts.copy()
-        if without:
-            values[as_index(without[1])] -= without[0].values
-            counts[as_index(without[1])] -= without[0].alive
-        values *= counts > 0
-        values /= np.maximum(counts, 1)
-        return values, counts.any(axis=1)
+    @cached_property
+    def mean(self) -> _Mean:
+        return _Mean(self.values / np.maximum(self._counts, 1), self.n_recordings > 0)
+
+    def mean_without(self, recording: _Recording, frames: _Frames) -> _Mean:
+        """Return the mean of the other recordings, in the regions that this one has."""
+        values, n_recordings, rows = self.values.copy(), self.n_recordings.copy(), as_index(frames)
+        values[rows] -= recording.values
+        values[rows] *= self._share_of_each_other[rows]
+        n_recordings[rows] -= 1
+        lacking = n_recordings == self.n_recordings
+        values[lacking] = self.mean.values[lacking]
+        return _Mean(values, n_recordings > 0)
+
+    @cached_property
+    def _share_of_each_other(self) -> _Values:
+        return (self._counts > 1) / np.maximum(self._counts - 1, 1)
 
 
 def _grown(array: NDArray[Any], length: int) -> NDArray[Any]:
@@ -220,6 +275,13 @@ class _Showing:
         self.plain, *self.halves = (_Sum(n_regions) for _ in range(3))
         self.turns = cycle((0, 1))
 
+    @cached_property
+    def cuts(self) -> _Frames:
+        """The frames, in step, that cut it into stretches with equally many recorded frames."""
+        so_far = np.cumsum(self.plain.n_recordings)
+        shares = np.arange(1, _N_STRETCHES) / _N_STRETCHES
+        return np.searchsorted(so_far, shares * so_far[-1]) + _LONGEST_LAG
+
 
 class _Place(NamedTuple):
     half: int
@@ -266,30 +328,38 @@ class SharedResponse:
     def fit(self, subject: Any, phase: PhaseSummary) -> Iterator[Fit]:
         """Compare each of a subject's recordings with the other subjects' of its showing."""
         known = self._recordings(phase), self._seen[subject], self._places[subject]
-        for recording, showing, (own_half, lag, shifted) in zip(*known, strict=True):
-            others = showing.plain.mean((recording, recording.frames))
-            isc, error = _correlations(recording, recording.frames, *others)
-            at_lag = (
-                _correlations(recording, recording.frames - lag, *others)[0] if shifted else isc
+        for recording, showing, place in zip(*known, strict=True):
+            others = showing.plain.mean_without(recording, recording.frames)
+            isc, error = _correlations(recording, recording.frames, others)
+            at_lag = isc
+            if place.shifted:
+                at_lag, _ = _correlations(recording, recording.frames - place.lag, others)
+            residuals = self._residuals(recording, showing, place)
+            yield Fit(
+                showing, isc, error, place.lag, place.shifted, mean_of_known(at_lag), residuals
             )
-            frames = _in_step(recording, lag)
-            halves = [
-                half.mean((recording, frames) if index == own_half else None)
-                for index, half in enumerate(showing.halves)
-            ]
-            rows = np.flatnonzero(_covered(frames, halves[0][1]) & _covered(frames, halves[1][1]))
-            tested = None
-            if len(rows) >= FEWEST_FRAMES:
-                values = recording.values[as_index(rows)]
-                leading = self._lock.leading[recording.alive[self._lock.leading]]
-                both = _residuals(values, frames[rows], halves, leading)
-                both *= np.tile(recording.alive, 2)
-                _, white = hold_out(whiten_in_time(both, frames[rows], recording.runs[rows]))
-                first, second = np.hsplit(white, 2)
-                products = (first.T @ second)[np.ix_(recording.alive, recording.alive)]
-                tested = to_pairs(unit_diagonal(products + products.T)).clip(-1, 1)
-            share = len(rows) / len(frames)
-            yield Fit(showing, isc, error, lag, shifted, mean_of_known(at_lag), share, tested)
+
+    def _residuals(
+        self, recording: _Recording, showing: _Showing, place: _Place
+    ) -> Residuals | None:
+        frames, alive = _in_step(recording, place.lag), recording.alive
+        halves = [
+            half.mean_without(recording, frames) if index == place.half else half.mean
+            for index, half in enumerate(showing.halves)
+        ]
+        rows = np.flatnonzero(_covered(frames, halves[0].has) & _covered(frames, halves[1].has))
+        if len(rows) < FEWEST_FRAMES:
+            return None
+        leading = self._lock.leading[alive[self._lock.leading]]
+        values = _less_response(recording.values[as_index(rows)], frames[rows], halves, leading)
+        return Residuals(
+            values=values if alive.all() else values.compress(alive, axis=2),
+            frames=frames[rows],
+            runs=recording.runs[rows],
+            cuts=showing.cuts,
+            share=len(rows) / len(frames),
+            n_others=int(showing.plain.n_recordings.max()) - 1,
+        )
 
     def _recordings(self, phase: PhaseSummary) -> list[_Recording]:
         return _recordings_of(phase, self._regions, self._lock.from_onset)
@@ -322,17 +392,6 @@ def _lag(lags: _Frames, evidence: _Values) -> tuple[int, bool]:
     return int(lags[best]), bool(evidence[best] - evidence[lags == 0][0] > _MARGIN)
 
 
-def without_response(phase: PhaseSummary, regions: NDArray[Any], fits: list[Fit]) -> PhaseSummary:
-    """Return a phase whose vectors lack the response. Recordings that nobody shares leave it."""
-    kept = [fit.tested is not None for fit in fits]
-    return replace(
-        phase,
-        regions=np.intersect1d(phase.regions, regions),
-        tested=np.array([fit.tested for fit in fits if fit.tested is not None]),
-        n_effective=(phase.n_effective * [fit.share for fit in fits])[kept],
-    )
-
-
 def _in_step(recording: _Recording, lag: int) -> _Frames:
     return recording.frames + (_LONGEST_LAG - lag)
 
@@ -349,25 +408,26 @@ def _sharpened(values: Any) -> _Values:
 
 
 def _correlations(
-    recording: _Recording, frames: _Frames, others: _Values, has: NDArray[np.bool_]
+    recording: _Recording, frames: _Frames, others: _Mean
 ) -> tuple[NDArray[np.float64], float]:
     """Return each region's correlation with the others' mean, and the error of their mean."""
-    rows = _covered(frames, has)
-    if rows.sum() < FEWEST_FRAMES:
+    rows = np.flatnonzero(_covered(frames, others.has))
+    if len(rows) < FEWEST_FRAMES:
         return np.full(len(recording.alive), np.nan), np.nan
-    own, theirs = recording.values[as_index(np.flatnonzero(rows))], others[as_index(frames[rows])]
+    own, theirs = recording.values[as_index(rows)], others.values[as_index(frames[rows])]
     own, theirs = own - own.mean(axis=0), theirs - theirs.mean(axis=0)
     lengths = np.sqrt(np.einsum("ti,ti->i", own, own) * np.einsum("ti,ti->i", theirs, theirs))
     known = lengths > 0
-    own *= known / np.where(known, lengths, 1)
-    parts = np.array_split(np.einsum("ti,ti->t", own, theirs), _SHORTEST_STRETCH)
+    scale = known / np.where(known, lengths, 1)
+    products = np.multiply(own, theirs, out=own)
+    parts = np.array_split(products @ scale, _SHORTEST_STRETCH)
     error = np.std([part.sum() for part in parts], ddof=1) * np.sqrt(len(parts))
-    isc = np.einsum("ti,ti->i", own, theirs).astype(np.float64)
+    isc = products.sum(axis=0, dtype=np.float64) * scale
     return np.where(known, isc, np.nan), float(error / max(known.sum(), 1))
 
 
-def _residuals(
-    own: _Values, frames: _Frames, halves: list[Any], leading: NDArray[np.intp]
+def _less_response(
+    own: _Values, frames: _Frames, halves: list[_Mean], leading: NDArray[np.intp]
 ) -> _Values:
     """Subtract each half's mean, with the subject's gain and delay, and each region's gain.
 
@@ -375,53 +435,78 @@ def _residuals(
     other as its instrument.
     """
     own = own - own.mean(axis=0)
+    responses = _timed_responses(own, frames, halves, leading)
+    shared = np.einsum("ti,ti->i", *responses).clip(0)
+    residuals = np.empty((len(own), 2, own.shape[1]), np.float32)
+    for half, (response, instrument) in enumerate((responses, responses[::-1])):
+        left = own - response
+        parts = _products_by_stretch(left, instrument)
+        noise = np.einsum("ti,ti->i", parts, parts) / _GAIN_SPREAD**2
+        gains = parts.sum(axis=0) * shared / np.maximum(shared**2 + noise, 1e-12)
+        np.subtract(left, gains * response, out=residuals[:, half])
+    return residuals
+
+
+def _products_by_stretch(first: _Values, second: _Values) -> _Values:
+    """Sum the products of each column over short stretches, which are about independent."""
+    end = len(first) - len(first) % _SHORTEST_STRETCH
+    whole = (a[:end].reshape(-1, _SHORTEST_STRETCH, a.shape[1]) for a in (first, second))
+    last = np.einsum("ti,ti->i", first[end:], second[end:])
+    return np.vstack([np.einsum("kti,kti->ki", *whole), last])
+
+
+def _timed_responses(
+    own: _Values, frames: _Frames, halves: list[_Mean], leading: NDArray[np.intp]
+) -> list[_Values]:
+    """Give each half's mean the subject's gain and delay, as the leading regions show them."""
     around = [
-        [np.where(_covered(frames + step, has), frames + step, frames) for step in (-1, 0, 1)]
-        for _, has in halves
+        [np.where(_covered(frames + step, half.has), frames + step, frames) for step in (-1, 0, 1)]
+        for half in halves
     ]
-    means = [values for values, _ in halves]
     unbroken = np.flatnonzero(np.diff(frames) == 1)
 
     def fresh(values: _Values) -> NDArray[np.float64]:
-        values = values - values.mean(axis=0)
+        values = values - np.ones(len(values), np.float32) @ values / len(values)
         if len(unbroken) >= FEWEST_FRAMES:
-            values = values[unbroken + 1] - _MEMORY * values[unbroken]
+            values = values[as_index(unbroken + 1)] - _MEMORY * values[as_index(unbroken)]
         return values.ravel().astype(np.float64)
 
-    lagged = [
-        np.array([fresh(mean[:, leading][rows]) for rows in steps])
-        for mean, steps in zip(means, around, strict=True)
-    ]
-    responses = []
-    for half, (mean, steps) in enumerate(zip(means, around, strict=True)):
-        taps = _taps(fresh(own[:, leading]), lagged[half], lagged[1 - half], len(own))
-        response: Any = sum(
-            np.float32(tap) * mean[rows] for tap, rows in zip(taps, steps, strict=True)
-        )
-        responses.append(response - response.mean(axis=0))
-    shared = np.einsum("ti,ti->i", *responses).clip(0)
-    residuals = []
-    for response, instrument in (responses, responses[::-1]):
-        left = own - response
-        products = left * instrument
-        parts = np.add.reduceat(products, range(0, len(own), _SHORTEST_STRETCH))
-        noise = np.einsum("ti,ti->i", parts, parts) / _GAIN_SPREAD**2
-        gains = parts.sum(axis=0) * shared / np.maximum(shared**2 + noise, 1e-12)
-        residuals.append(left - gains * response)
-    return np.hstack(residuals)
+    # The subject, and then each half's frames before, at and after.
+    terms = [fresh(own.take(leading, axis=1))]
+    for half, steps in zip(halves, around, strict=True):
+        mean = half.values.take(leading, axis=1)
+        terms += [fresh(mean.take(rows, axis=0)) for rows in steps]
+    products = np.empty((len(terms), len(terms)))
+    for i, j in combinations_with_replacement(range(len(terms)), 2):
+        products[i, j] = products[j, i] = terms[i] @ terms[j]
+    responses, places = [], (slice(1, 4), slice(4, 7))
+    for half, steps, (lagged, instruments) in zip(
+        halves, around, (places, places[::-1]), strict=True
+    ):
+        response = np.zeros_like(own)
+        for tap, rows in zip(_taps(products, lagged, instruments, len(own)), steps, strict=True):
+            term = half.values.take(rows, axis=0)
+            term *= np.float32(tap)
+            response += term
+        response -= response.mean(axis=0)
+        responses.append(response)
+    return responses
 
 
-def _taps(own: Any, lagged: Any, instruments: Any, n_frames: int) -> NDArray[np.float64]:
-    """Weigh the frames before, at and after. What the halves do not share is left at 0, 1, 0."""
+def _taps(
+    products: NDArray[np.float64], lagged: slice, instruments: slice, n_frames: int
+) -> NDArray[np.float64]:
+    """Weigh the frames before, at and after. What the halves do not share is left at 0, 1, 0.
 
-    def whitener(rows: Any) -> Any:
-        values, vectors = np.linalg.eigh(rows @ rows.T)
+    ``products`` has the subject's row first, and each half's three where the slices say.
+    """
+
+    def whitener(terms: slice) -> Any:
+        values, vectors = np.linalg.eigh(products[terms, terms])
         return vectors / np.sqrt(values.clip(0) + 1e-6 * values[-1] + 1e-12)
 
-    left, right = whitener(instruments).T, whitener(lagged)
-    shared, excess = (
-        left @ (instruments @ lagged.T) @ right,
-        left @ (instruments @ (own - lagged[1])),
-    )
+    left, right, unchanged = whitener(instruments).T, whitener(lagged), np.array([0, 1, 0])
+    shared = left @ products[instruments, lagged] @ right
+    excess = left @ (products[instruments, 0] - products[instruments, lagged] @ unchanged)
     normal = shared.T @ shared + np.eye(3) / n_frames
-    return np.asarray([0, 1, 0] + right @ np.linalg.solve(normal, shared.T @ excess))
+    return np.asarray(unchanged + right @ np.linalg.solve(normal, shared.T @ excess))

@@ -15,7 +15,7 @@ from brainggm.inference import (
     Variables,
     summarize_phase,
 )
-from brainggm.inference._across_runs._rivals import _positive_mean_product
+from brainggm.inference._across_runs._order_check import _positive_mean_product
 
 FRAMES, REGIONS = 200, 12
 
@@ -273,7 +273,7 @@ def test_the_jackknife_is_that_of_leaving_each_subject_out():
 
     error = np.std([mean(np.delete(range(9), k)) for k in range(9)]) * np.sqrt(8)
     expected = mean(range(9)), stats.t.sf(mean(range(9)) / error, 8)
-    np.testing.assert_allclose(_positive_mean_product(products), expected)
+    np.testing.assert_allclose(_positive_mean_product(products, np.arange(9)), expected)
 
 
 def low_passed(x):
