@@ -48,7 +48,7 @@ class Question:
         if np.sum(design.residuals(design.tested) ** 2) > NEGLIGIBLE:
             stream = self.resampling.stream(check)
             found = shared_change(gram, design, self.resampling.n_resamples, stream)
-        return self.judge(check, found.pvalue, found.square, 1 / (1 + len(found.null)), len(gram))
+        return self.judge(check, found.pvalue, found.square, found.least, len(gram))
 
     def judge(self, check: str, pvalue: float, square: float, least: float, count: int) -> Check:
         """Give the outcome. A failure says nothing where under half of the units could be used."""
@@ -72,12 +72,6 @@ def sides_of(model: Model) -> list[Side]:
 def spread(count: int, most: int) -> NDArray[np.intp]:
     """Choose up to ``most`` of ``count`` places, evenly."""
     return np.linspace(0, count - 1, min(count, most)).round().astype(np.intp)
-
-
-def among(design: Design, kept: NDArray[np.bool_]) -> Design:
-    """Return the design of some of the units."""
-    in_second = None if design.in_second is None else design.in_second[kept]
-    return Design(design.tested[kept], design.nuisance[kept], design.permuted, in_second)
 
 
 def as_table(rows: list[Any], kind: Any) -> pd.DataFrame:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from brainggm._utils._messages import Record, listing
-from brainggm.inference._across_runs._check import Check, Question, among
+from brainggm.inference._across_runs._check import Check, Question
 from brainggm.inference._across_runs._design import NEGLIGIBLE, Design
 from brainggm.inference._across_runs._lineup import Lineup
 from brainggm.inference._across_runs._survey import Summaries, Survey
@@ -51,7 +51,7 @@ class MotionCheck:
             if "motion_change" not in question.model.covariates:
                 return None
             return question.test("motion", question.gram, question.model.design)
-        gram, design = question.gram[np.ix_(known, known)], among(question.model.design, known)
+        gram, design = question.gram[np.ix_(known, known)], question.model.design.among(known)
         checks = []
         for values in np.log(self._motion) @ self._weights, self._motion @ self._weights:
             adjusted = replace(design, nuisance=np.column_stack([design.nuisance, values]))
@@ -73,17 +73,15 @@ class MotionCheck:
         """
         if len(self._motion) < 2:
             return
-        design, logs = among(self._question.model.design, self._known), np.log(self._motion)
-        ones = np.ones((len(logs), 1))
+        design = replace(self._question.model.design.among(self._known), strata=None)
+        logs = np.log(self._motion)
         if self._n_subjects == 1:
             if len(self._means_of_person) == len(self._phases):
                 yield from self._between_phases(logs[:, 0], design, self._means_of_person)
             return
         is_change = len(self._phases) > 1
         if is_change:
-            of_mean = replace(
-                design, tested=ones[:, 0], nuisance=ones[:, :0], permuted=False, in_second=None
-            )
+            of_mean = Design.of_mean(len(logs), families=design.families)
             yield from self._between_phases(
                 logs @ self._weights, of_mean, self._motion.mean(axis=0)
             )
@@ -92,8 +90,9 @@ class MotionCheck:
         # A change in motion is the rival of a change in the network, so it is asked about first.
         measures = {"change": self._weights} if is_change else {}
         measures["level"] = np.full(len(self._phases), 1 / len(self._phases))
+        unadjusted = replace(design, nuisance=np.ones((len(logs), 1)))
         for measure, weights in measures.items():
-            pvalue = self._pvalue(logs @ weights, replace(design, nuisance=ones))
+            pvalue = self._pvalue(logs @ weights, unadjusted)
             if pvalue <= self._question.level:
                 yield _between_subjects(
                     self._question.model, design, measure, self._motion @ weights, pvalue

@@ -27,9 +27,9 @@ def order_check(question: Question, weights: PhaseWeights, lineup: Lineup) -> Ch
             changes = gram_matrix([subject.change.vector for subject in having])
             # A repeat has unit weights, so it is the runs' difference over the root of 2.
             repeats = 2 * scale**2 * gram_matrix([s.repeats[index][0].vector for s in having])
-            families = np.arange(len(having))
-            excess, pvalue = _positive_mean_product(changes - repeats, families)
-            least = 0.5 ** (len(np.unique(families)) - 1)
+            design = model.design.among(has_repeat)
+            excess, pvalue = _positive_mean_product(changes - repeats, design.family_of)
+            least = 0.5 ** (design.n_families - 1)
             checks[phase] = question.judge("order", pvalue, excess, least, len(having))
     if not checks:
         return None

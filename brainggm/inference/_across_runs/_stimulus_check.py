@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from brainggm._utils._limits import check_memory
 from brainggm._utils._messages import listing
-from brainggm.inference._across_runs._check import Check, Question, among, spread
+from brainggm.inference._across_runs._check import Check, Question, spread
 from brainggm.inference._across_runs._design import Design
 from brainggm.inference._across_runs._edges_without_stimulus import EdgesWithoutStimulus
 from brainggm.inference._across_runs._lineup import Lineup, run_weights
@@ -25,7 +25,7 @@ from brainggm.inference._across_runs._shared_response import (
 )
 from brainggm.inference._across_runs._survey import Summaries, Survey, shared_regions
 from brainggm.inference._across_runs._synchrony import Synchrony
-from brainggm.inference._across_runs._vectors import Yardstick
+from brainggm.inference._across_runs._vectors import VectorMap
 
 # So many subjects tell whether a phase is locked. The others are read only if it is.
 _PROBED = 32
@@ -77,7 +77,7 @@ class StimulusCheck:
 
         check = Check("stimulus", "unchecked", "too_few")
         if kept.sum() > 1:
-            design, present = among(model.design, kept), self._lineup.present[model.rows[kept]]
+            design, present = model.design.among(kept), self._lineup.present[model.rows[kept]]
             check = question.test("stimulus", _gram(vectors, kept, present, design), design)
         return check._replace(phases=listing(self._locked)), synchrony
 
@@ -93,8 +93,8 @@ class StimulusCheck:
         return {phase: lock for phase, lock in locks.items() if lock}
 
     @cached_property
-    def _yardstick(self) -> Yardstick:
-        return Yardstick.of(self._survey)
+    def _vector_map(self) -> VectorMap:
+        return VectorMap.of(self._survey)
 
     def _responses(
         self, rows: NDArray[np.intp], audiences: list[bool]
@@ -128,7 +128,7 @@ class StimulusCheck:
         weights, sign = run_weights(phases, self._survey.weights), np.array(signs)
         # The two rows of a recording have half of its weight each.
         both = [weights * (1 - sign), weights * 2 * sign / LEANING]
-        return np.array(both, np.float32) @ self._yardstick.vectors(phases, regions)
+        return np.array(both, np.float32) @ self._vector_map.vectors(phases, regions)
 
 
 def _two_rows_each(

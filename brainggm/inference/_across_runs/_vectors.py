@@ -76,9 +76,6 @@ class VectorMap:
         return vectors
 
 
-Yardstick = VectorMap
-
-
 def _agreed(moves: NDArray[np.float64]) -> NDArray[np.float64]:
     """Reduce sides x tilts x pairs to the orthonormal directions that both sides show."""
     kept = np.empty((0, moves.shape[-1]))
