@@ -172,7 +172,7 @@ def graph_of_phase(
 
     with single_threaded_blas():
         mean = _mean_matrix(list(matrices.values()), regions)
-        chosen = Neighbourhoods.choose(regions, mean, n_neighbours)
+        chosen = Neighbourhoods.choose(regions, mean, n_frames.sum(), n_neighbours)
 
         def measure(subject: Any) -> NDArray[np.float64]:
             own, name = matrices[subject], f"{phase} of subject {subject}"

@@ -36,6 +36,9 @@ _TESTED_STRENGTH = 0.02
 _TESTED_RATE = 0.05
 # Testing so many costs little power, so the next strongest fill the table up.
 _FEWEST_TESTED = 100
+# Stretches lose the slowest fluctuations, and with them real changes. So they begin later than for
+# full partial correlations: at a third of the unevenness at which false pairs show.
+_UNEVEN_CROWDING = 0.5
 _ENDS = ["region_i", "region_j"]
 
 
@@ -44,6 +47,8 @@ class DirectEdges:
     """Each subject's partial correlations, given neighbours, of the pairs that are tested.
 
     ``values`` is subjects x phases x pairs, and zero where a subject's pair is not ``present``.
+    ``lengths`` has the free frames of each subject's stretches, or infinity for whole phases.
+
     The neighbours and the pairs are chosen from all phases and subjects alike. So the choice knows
     neither sign nor label, and resampling stays valid.
     """
@@ -52,6 +57,7 @@ class DirectEdges:
     weights: PhaseWeights
     subjects: list[Any]
     too_short: dict[Any, str]
+    lengths: NDArray[np.float64]
     values: NDArray[np.float64]
     present: NDArray[np.bool_]
 
@@ -60,12 +66,16 @@ class DirectEdges:
         """Read each subject once more. Filtering the runs in time would lose real changes."""
         weights, n_frames = survey.weights, survey.n_independent.min(axis=1)
         n_neighbours = count_neighbours(n_frames, len(survey.regions))
-        chosen = Neighbourhoods.choose(survey.regions, _mean_matrix(lineup, weights), n_neighbours)
+        mean, n_pooled = _mean_matrix(lineup, weights), survey.n_independent.sum()
+        chosen = Neighbourhoods.choose(survey.regions, mean, n_pooled, n_neighbours)
         reasons = [why_too_short(count, n_neighbours) for count in n_frames]
         rows = np.flatnonzero([not reason for reason in reasons])
         lengths = np.full(len(n_frames), np.inf)
         lengths[rows] = stretch_lengths(
-            survey.n_free[rows], np.full(len(rows), n_neighbours + 1), np.array(weights.weights)
+            survey.n_free[rows],
+            np.full(len(rows), n_neighbours + 1),
+            np.array(weights.weights),
+            _UNEVEN_CROWDING,
         )
         values = np.zeros((len(n_frames), len(weights.phases), len(chosen.rows)))
         present = np.zeros((len(n_frames), len(chosen.rows)), bool)
@@ -95,6 +105,7 @@ class DirectEdges:
             weights=weights,
             subjects=survey.subjects,
             too_short={s: why for s, why in zip(survey.subjects, reasons, strict=True) if why},
+            lengths=lengths,
             values=values[:, :, tested],
             present=present[:, tested],
         )

@@ -103,7 +103,12 @@ class Sample:
         return -to_pairs(unit_diagonal(lapack.dpotri(factor, lower=True, overwrite_c=True)[0].T))
 
 
-def stretch_lengths(n_free: _Floats, n_regions: NDArray[Any], weights: _Floats) -> _Floats:
+def stretch_lengths(
+    n_free: _Floats,
+    n_regions: NDArray[Any],
+    weights: _Floats,
+    uneven_from: float = _UNEVEN_CROWDING,
+) -> _Floats:
     """Choose the free frames of each unit's stretches; infinite where whole phases will do.
 
     ``n_free`` is units x phases. A contrast needs one length within each unit, and a single phase
@@ -113,5 +118,5 @@ def stretch_lengths(n_free: _Floats, n_regions: NDArray[Any], weights: _Floats) 
     shortest = n_free.min(axis=1)
     if len(weights) == 1:
         crowding, shortest = crowding - crowding.mean(), np.full_like(shortest, shortest.min())
-    uneven = np.linalg.norm(crowding) > _UNEVEN_CROWDING * np.abs(weights).max()
+    uneven = np.linalg.norm(crowding) > uneven_from * np.abs(weights).max()
     return shortest if uneven else np.full_like(shortest, np.inf)

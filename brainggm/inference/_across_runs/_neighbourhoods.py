@@ -17,24 +17,20 @@ from brainggm.inference._across_runs._triangles import unit_diagonal
 _Floats = NDArray[np.float64]
 _Indices = NDArray[np.intp]
 
-# More would bring the strengths only a little nearer to the full partial correlations, at twice
-# the time for 40. In short runs they would cost edges.
-_MOST_NEIGHBOURS = 25
-_FEWEST_NEIGHBOURS = 5
-_FRAMES_PER_NEIGHBOUR = 4
+# More neighbours bring the strengths nearer to the full partial correlations, but cost edges in
+# short runs. Beyond this many, the gain is small and the time is not.
+_MOST_NEIGHBOURS = 40
 # A subject needs this many independent frames beyond the neighbours.
 _SPARE_FRAMES = 5
-# Weight of the identity in the cohort's mean matrix. That matrix only ranks neighbours and stands
-# in for dead regions, and must have an inverse however few the frames.
-_SHRINKAGE = 0.05
+# With less noise, a sum of regions would be singular in the mean matrix of a large cohort.
+_LEAST_NOISE = 1e-3
 # A region that its neighbours explain but for this share is their sum, up to single precision.
 _LEAST_RESIDUAL = 1e-5
 
 
 def count_neighbours(n_frames: _Floats, n_regions: int) -> int:
-    """Choose as many neighbours as three subjects in four have the independent frames for."""
-    affordable = int(np.quantile(n_frames, 0.25) / _FRAMES_PER_NEIGHBOUR)
-    return min(max(affordable, _FEWEST_NEIGHBOURS), _MOST_NEIGHBOURS, n_regions - 1)
+    """Choose twice the root of the independent frames that three subjects in four have."""
+    return min(int(2 * np.sqrt(np.quantile(n_frames, 0.25))), _MOST_NEIGHBOURS, n_regions - 1)
 
 
 def why_too_short(n_frames: float, n_neighbours: int) -> str:
@@ -59,11 +55,18 @@ class Neighbourhoods:
     columns: _Indices
 
     @classmethod
-    def choose(cls, regions: NDArray[Any], mean: _Floats, n_neighbours: int) -> Self:
-        """Rank by the partial correlations of the mean matrix, and pair each with those chosen."""
+    def choose(
+        cls, regions: NDArray[Any], mean: _Floats, n_frames: float, n_neighbours: int
+    ) -> Self:
+        """Rank by the partial correlations of the mean matrix, and pair each with those chosen.
+
+        That matrix rests on ``n_frames`` independent frames. It must have an inverse however few
+        they are, so it is given one frame of white noise for each region. It only ranks neighbours
+        and stands in for dead regions.
+        """
         values, vectors = np.linalg.eigh(mean)
         # Pairs that rest on different subjects can leave negative eigenvalues.
-        values = (1 - _SHRINKAGE) * values.clip(0) + _SHRINKAGE
+        values = values.clip(0) + max(len(regions) / n_frames, _LEAST_NOISE)
         closeness = np.abs(unit_diagonal((vectors / values) @ vectors.T))
         np.fill_diagonal(closeness, -1)
         ranked = np.argsort(-closeness, axis=1, kind="stable")
@@ -177,17 +180,19 @@ class _Ends:
 
     @classmethod
     def of(cls, chosen: Neighbourhoods) -> Self:
-        neighbours, (n_regions, n_neighbours) = chosen.neighbours, chosen.neighbours.shape
-        centres = np.arange(n_regions)[:, None]
-        is_partner = np.zeros((n_regions, n_regions), bool)
-        is_partner[chosen.rows, chosen.columns] = is_partner[chosen.columns, chosen.rows] = True
-        is_partner[centres, neighbours] = False
+        n_regions, n_neighbours = chosen.neighbours.shape
+        centres = np.union1d(chosen.rows, chosen.columns)[:, None]
+        neighbours, in_order = chosen.neighbours[centres[:, 0]], np.arange(len(centres))[:, None]
+        is_paired = np.zeros((n_regions, n_regions), bool)
+        is_paired[chosen.rows, chosen.columns] = is_paired[chosen.columns, chosen.rows] = True
+        is_paired[centres, neighbours] = False
+        is_partner = is_paired[centres[:, 0]]
         # Rows are filled up to one width with other regions, whose values are never read.
         partners = np.argsort(~is_partner, axis=1, kind="stable")[:, : is_partner.sum(axis=1).max()]
         width = n_neighbours + partners.shape[1]
         place = np.zeros((n_regions, n_regions), np.intp)
-        place[centres, partners] = centres * width + np.arange(n_neighbours, width)
-        place[centres, neighbours] = centres * width + np.arange(n_neighbours)
+        place[centres, partners] = in_order * width + np.arange(n_neighbours, width)
+        place[centres, neighbours] = in_order * width + np.arange(n_neighbours)
         return cls(
             among_neighbours=neighbours[:, :, None] * n_regions + neighbours[:, None, :],
             centre_with_neighbours=centres * n_regions + neighbours,

@@ -22,6 +22,8 @@ _Floats = NDArray[np.float64]
 _BATCH = 1_000
 # Resampling stops here, when the smallest p-value is known to a tenth of itself.
 _ENOUGH_EXCEEDANCES = 100
+# So many of the clearest pairs, and at most a tenth, are stepped down through for their q-values.
+_MOST_LEADING = 100
 # These trade memory against time, and change no result.
 _TILE_PAIRS = 256
 _MOST_UNITS_FOR_BOUNDS = 50
@@ -111,6 +113,8 @@ def resample_pairs(
     # that rules out most pairs, once those with the highest bound have been tried.
     # In a large one it rules out few, and reading the pairs in their order is quicker.
     bounds = np.full(len(sizes), np.inf)
+    leading = np.argsort(-sizes, kind="stable")[: min(len(sizes) // 10, _MOST_LEADING)]
+    of_leading = residuals[:, leading]
     if len(residuals) <= _MOST_UNITS_FOR_BOUNDS:
         bounds = np.abs(residuals).sum(axis=0)
         order = np.argsort(-bounds, kind="stable")
@@ -130,12 +134,28 @@ def resample_pairs(
         _n_reaching(rising, np.sort(tail)) / max(len(maxima), 1),
         _n_reaching(rising, sample) * len(sizes) / max(len(sample), 1),
     )
+    # A real effect outlasts the flip of one subject, which among eight is one resample in 16. So
+    # a pair's rate leaves out what the pairs before it add.
+    ahead = _reached_by_those_ahead(of_leading, sizes[leading], contrasts[: len(maxima)])
+    last = slice(len(sizes) - len(leading), None)
+    per_resample[last] = (per_resample[last] - ahead[::-1] / max(len(maxima), 1)).clip(0)
     n_observed = len(sizes) - np.searchsorted(rising, rising)
     # The observed contrast counts as one of the resamples, as it does in a p-value.
     rates = (1 + len(maxima) * per_resample / n_observed) / (1 + len(maxima))
     qvalues = np.empty(len(sizes))
     qvalues[order] = np.minimum.accumulate(rates).clip(max=1)
     return PairTests(pvalues(sizes, maxima * _ROUND_UP), qvalues)
+
+
+def _reached_by_those_ahead(
+    residuals: NDArray[np.float32], falling: _Floats, contrasts: _Floats
+) -> NDArray[np.intp]:
+    """Count, for each of the ``falling`` sizes, the earlier pairs' resamples that reach it."""
+    resampled = np.abs(contrasts.astype(np.float32) @ residuals)
+    rows, pairs = np.nonzero(resampled >= falling.min(initial=np.inf))
+    first_reached = np.searchsorted(-falling, -resampled[rows, pairs])
+    starts = np.bincount(np.maximum(first_reached, pairs + 1), minlength=len(falling))
+    return np.cumsum(starts)[: len(falling)]
 
 
 def _sample_of_sizes(residuals: NDArray[np.float32], contrasts: _Floats) -> NDArray[np.float32]:

@@ -42,7 +42,7 @@ def test_a_value_is_the_correlation_of_residuals_at_both_ends(n_regions, n_neigh
     rng = np.random.default_rng(n_regions)
     data, other = rng.standard_normal((2, 80, n_regions)) @ rng.random((n_regions, n_regions))
     regions = np.arange(n_regions)
-    chosen = Neighbourhoods.choose(regions, np.corrcoef(other.T), n_neighbours)
+    chosen = Neighbourhoods.choose(regions, np.corrcoef(other.T), 80, n_neighbours)
     expected = [
         np.mean([by_residuals(data, i, j, chosen.neighbours[end]) for end in (i, j)])
         for i, j in zip(chosen.rows, chosen.columns, strict=True)
@@ -166,9 +166,9 @@ def test_relatives_count_as_one_subject():
 def test_a_subject_with_too_few_frames_is_named():
     data = cohort(ring(40))
     data["03"] = data["03"][:22]
-    with pytest.warns(DataWarning, match=r"03 \(about \d+ independent frames, where 30"):
+    with pytest.warns(DataWarning, match=r"03 \(about \d+ independent frames, where 39"):
         found = brainggm.cohort_graph(data)
-    assert list(found.left_out) == ["03"] and found.n_subjects == 9 and found.n_neighbours == 25
+    assert list(found.left_out) == ["03"] and found.n_subjects == 9 and found.n_neighbours == 34
 
 
 def test_a_run_under_two_ids_is_named():
