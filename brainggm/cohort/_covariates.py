@@ -50,9 +50,6 @@ class StudyVariables:
     columns: Mapping[str, Mapping[str, _Column]]
     family_column: _Column | None = None
 
-    def __getitem__(self, name: str) -> pd.Series | None:
-        return self._family_values()
-
     def families(self) -> inference.Variables:
         """Return what a question without variables needs: the subjects' families, if any."""
         return inference.Variables(families=self._family_values())
@@ -131,12 +128,6 @@ def read_variables(source: Any, plan: Plan) -> StudyVariables:
             if subjects and asked:
                 asked.models(subjects)
     return variables
-
-
-def as_variables(variables: Any, settings: CohortSettings, change: Any) -> inference.Variables:
-    """Serve the group level until it asks ``StudyVariables.of``."""
-    motion = pd.DataFrame({MOTION_CHANGE: pd.Series(change), MEAN_FD: np.nan})
-    return variables._with_motion(next(iter(settings.weights)), motion)
 
 
 def _read(source: Any, plan: Plan) -> StudyVariables:

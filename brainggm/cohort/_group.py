@@ -14,7 +14,7 @@ import pandas as pd
 
 from brainggm import diagnostics, inference
 from brainggm._utils._messages import Record, listing, warn
-from brainggm.cohort._covariates import as_variables
+from brainggm.cohort._covariates import StudyVariables
 from brainggm.cohort._failures import attempt, collect_warnings
 from brainggm.cohort._graphs import with_lengths, with_selections
 from brainggm.cohort._output._folder import SubjectRecord
@@ -22,7 +22,6 @@ from brainggm.cohort._output._stored_results import StoredSubjects
 from brainggm.cohort._plan import Plan
 from brainggm.cohort._results import CohortResult, SubjectResult, answer_field
 from brainggm.cohort._runs import count_inputs
-from brainggm.cohort._settings import MOTION_CHANGE
 from brainggm.cohort._subject import random_stream
 from brainggm.cohort._table import (
     COLUMNS,
@@ -98,7 +97,7 @@ class AcrossSubjects:
     """
 
     cohort: CohortResult
-    variables: pd.DataFrame
+    variables: StudyVariables
     n_threads: int
     n_resamples: int
     found: dict[str, dict[str, Any]] = field(default_factory=lambda: defaultdict(dict))
@@ -113,14 +112,18 @@ class AcrossSubjects:
         """Line the subjects up once, and answer each topic. The ``absent`` have their reasons."""
         settings = self.cohort.settings
         weights = settings.weights[label]
-        comparison, reason = attempt(
-            inference.Comparison, summaries, weights, settings.kind, self.n_threads
-        )
         for place, topic in enumerate(settings._topics):
+            lacking = {} if topic == "change" else self.variables.lacking(label)
+            if lacking or not place:
+                kept = replace(summaries, subjects=[s for s in summaries if s not in lacking])
+                comparison, reason = attempt(
+                    inference.Comparison, kept, weights, settings.kind, self.n_threads
+                )
             if not reason:
                 result, reason = attempt(self._test, comparison, label, topic)
             if not reason:
-                result = replace(result, left_out={**absent, **result.left_out})
+                result = replace(result, left_out={**absent, **lacking, **result.left_out})
+                self.found["variable_notes"][label] = self.variables.describe(label, comparison)
                 self.found[answer_field(settings, topic)][label] = result
             elif place:
                 message = f"{label} could not be tested with the {_ASKED[topic]}. {reason.message}"
@@ -132,11 +135,9 @@ class AcrossSubjects:
                 return
 
     def _test(self, comparison: inference.Comparison, label: str, topic: str) -> Any:
-        settings, variables = self.cohort.settings, inference.Variables()
+        settings, variables = self.cohort.settings, self.variables.families()
         if topic != "change":
-            plain = self.found["change"].get(label)
-            motion = plain.subjects.set_index("subject")[MOTION_CHANGE] if plain else None
-            variables = as_variables(self.variables, settings, motion)
+            variables = self.variables.of(label, comparison)
         testing = inference.Testing(
             networks=_networks(self.cohort, comparison.survey.regions),
             min_strength=settings.min_strength,
@@ -157,7 +158,7 @@ class AcrossSubjects:
             phase,
             min_strength=settings.min_strength,
             alpha=settings.alpha,
-            families=self.variables[settings.families] if settings.families else None,
+            families=self.variables.families().families,
             n_jobs=self.n_threads,
         )
         if not reason:
@@ -203,7 +204,7 @@ def gather(
         settings=replace(
             plan.settings,
             atlas=atlas.name if atlas else None,
-            participants_file=_name_of(plan.settings.participants_file),
+            participants_file=plan.settings._table_names,
         ),
         atlas=atlas.to_frame().dropna(axis="columns", how="all") if atlas else None,
         atlas_geometry=atlas_geometry(plan.settings._image_atlas) if atlas else None,
@@ -220,7 +221,7 @@ def correct(
     plan: Plan,
     records: list[SubjectRecord],
     stored: StoredSubjects,
-    variables: pd.DataFrame,
+    variables: StudyVariables,
     n_threads: int,
     n_resamples: int | None = None,
 ) -> CohortResult:
@@ -381,12 +382,6 @@ def _other_atlas(result: CohortResult, regions: list[Any]) -> list[Record]:
         "were not used."
     )
     return [Record("networks_of_other_atlas", message)]
-
-
-def _name_of(table: Any) -> str | None:
-    if table is None:
-        return None
-    return "a table in memory" if isinstance(table, pd.DataFrame) else Path(table).name
 
 
 def _versions(records: list[SubjectRecord]) -> dict[str, str]:

@@ -24,10 +24,6 @@ _EDGES = {
     "n_selected": "Subjects in whose graph the published procedure selected this edge, on the "
     "reference phase.",
 }
-_VALUES = {
-    "subject": "The subject's id. Each further column is an edge, headed by its two regions' ids, "
-    "and holds the subject's own partial correlation.",
-}
 # What the names of a graph's files end with.
 GRAPH_TABLES = _EDGES_TABLE, _VALUES_TABLE = "_desc-graph_edges", "_desc-graph_subjects"
 GRAPHML = "_desc-graph_edges.graphml"
@@ -46,12 +42,14 @@ def graph_files(stem: str, phase: str, graph: CohortGraph, atlas: Any) -> dict[s
         "Subjects": graph.n_subjects,
         "LeftOut": dict(graph.left_out),
     }
-    values = graph.subject_values
-    values = values.set_axis([f"{i}--{j}" for i, j in values.columns], axis="columns")
+    names, values = places["name"], graph.subject_values
+    headings = {f"{i}--{j}": f"Own value of {names[i]} with {names[j]}." for i, j in values.columns}
+    values = values.set_axis(list(headings), axis="columns").reset_index()
+    headings["subject"] = "The subject's id."
     edges = named(graph.edges, places)
     return {
         **described_table(stem + _EDGES_TABLE, edges, _EDGES, DIGITS, **about),
-        **described_table(stem + _VALUES_TABLE, values.reset_index(), _VALUES, DIGITS, Phase=phase),
+        **described_table(stem + _VALUES_TABLE, values, headings, DIGITS, Phase=phase),
         stem + GRAPHML: _graphml(places, graph.edges),
     }
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -155,7 +154,7 @@ def graph_of_phase(
     n_threads = resolve_n_jobs(n_jobs)
     matrices, left_out = _read(summaries, phase)
     _check_enough(len(matrices), "subjects", phase)
-    regions = reduce(np.union1d, (own.regions for own in matrices.values()))
+    regions = np.unique(np.concatenate([own.regions for own in matrices.values()]))
     n_frames = np.array([own.n_frames for own in matrices.values()])
     n_neighbours = count_neighbours(n_frames, len(regions))
     for subject, own in list(matrices.items()):

@@ -93,7 +93,7 @@ class DirectEdges:
                 each = [chosen.partial_correlations(m, regions, sample.name) for m in stretches]
                 values[row, place] = np.mean(each, axis=0)
 
-        thread_map(fill, rows, n_threads)
+        thread_map(fill, rows.tolist(), n_threads)
         pooled = strengths_beyond(
             _TESTED_STRENGTH, _shares(weights) @ values, present, n_stronger=0, alpha=_TESTED_RATE
         )

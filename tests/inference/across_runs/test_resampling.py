@@ -34,8 +34,12 @@ def by_every_flip(values, borrowed):
     sizes = np.abs([moderated_t(values * flip[:, None], borrowed) for flip in flips])
     observed = sizes[0]
     pvalues = [np.mean(sizes.max(axis=1) >= size) for size in observed]
-    rates = np.array([(sizes >= size).sum(axis=1).mean() for size in observed])
-    rates /= [(observed >= size).sum() for size in observed]
+    rates = np.empty(len(observed))
+    for pair, size in enumerate(observed):
+        ahead = observed > size
+        counted = ~ahead if ahead.sum() < min(len(observed) // 10, 100) else slice(None)
+        false = (sizes[1:, counted] >= size).sum()
+        rates[pair] = (1 + false / (1 + ahead.sum())) / len(flips)
     return pvalues, np.array([rates[observed <= size].min() for size in observed])
 
 
