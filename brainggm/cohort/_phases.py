@@ -60,6 +60,7 @@ class PhaseLoader:
             if on_extracted and run_kind(run) == "nifti":
                 absent = self._absent[run.path] if isinstance(run, RunSource) else {}
                 on_extracted(number, series, **absent)
+        found = [(run, self._with_mean_motion(run, series, phase)) for run, series in found]
         joined = join_runs([series for _, series in found], phase)
         self._loaded[phase] = found
         return joined
@@ -82,6 +83,18 @@ class PhaseLoader:
             if pieces or any(series.recordings is not None for series in recordings):
                 phases[phase] = stack_runs(recordings, phase)
         return phases
+
+    def _with_mean_motion(self, run: Any, series: RegionSeries, phase: str) -> RegionSeries:
+        """Give every frame the mean displacement of a manifest's rows, if no better is known."""
+        if series.motion is not None or not isinstance(run, RunSource):
+            return series
+        rows = (
+            (row for row in self.runs[phase] if row.recording == run.recording)
+            if run.is_cut
+            else [run]
+        )
+        means = [row.mean_fd for row in rows if row.mean_fd is not None]
+        return replace(series, motion=np.full(len(series), np.mean(means))) if means else series
 
     def _scaled(self, run: RunSource, piece: RegionSeries) -> RegionSeries:
         """Put a piece on the scale of its whole run, which its other phases share."""

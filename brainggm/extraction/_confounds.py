@@ -24,13 +24,13 @@ from brainggm._utils._checks import check_choice
 from brainggm._utils._messages import listing, option
 from brainggm.exceptions import InputError, MissingFileError
 from brainggm.extraction._cleaning import Filtering, clean_run
+from brainggm.extraction._motion import displacement, read_motion
 from brainggm.io import (
     COSINE_HIGH_PASS,
     has_global_signal,
     read_censor,
     read_confounds,
     read_json,
-    read_text,
     refuse_censor_as_confounds,
 )
 from brainggm.series import RegionSeries, drop_frames
@@ -38,8 +38,6 @@ from brainggm.series import RegionSeries, drop_frames
 _FILE_NAME = re.compile(r"(desc-confounds_(timeseries|regressors)|_bold_confounds)\.tsv$")
 _MOTION = ("trans_x", "trans_y", "trans_z", "rot_x", "rot_y", "rot_z")
 _TISSUES = ("csf", "white_matter")
-_SPELLED_OUT = re.compile(r"^framewise[ _.-]?displacement(_hash-.*)?$", re.IGNORECASE)
-_LARGEST_USUAL_MOTION = 5  # Millimetres: no usable run moves so much in most frames.
 _QUALITY = ("framewise_displacement", "std_dvars")
 # Column names before fMRIPrep 1.2 that are not just the present ones in camel case.
 _OLD_COLUMNS = {"X": "trans_x", "Y": "trans_y", "Z": "trans_z", "stdDVARS": "std_dvars"}
@@ -139,15 +137,6 @@ def steady_frames(table: pd.DataFrame) -> NDArray[np.bool_]:
     """Mark the frames that fMRIPrep did not flag as taken before the signal had settled."""
     flags = table.rename(columns=_modern_name).filter(like="non_steady_state")
     return ~(flags.to_numpy(np.float64) > 0).any(axis=1)
-
-
-def displacement(table: pd.DataFrame) -> NDArray[np.float64] | None:
-    """Return framewise displacement, if a table has it and it has not been centred."""
-    names = [name for name in table if _modern_name(name) in ("framewise_displacement", "fd")]
-    values = table[names[0]].to_numpy(np.float64) if names else None
-    return (
-        None if values is None or (values < 0).any() else np.where(values < np.inf, values, np.nan)
-    )
 
 
 def _modern_name(column: Any) -> str:
@@ -267,46 +256,9 @@ def gather_nuisance(
     nuisance = _from_confounds(confounds, denoising, n_frames, run_name)
     if censor is not None:
         nuisance = nuisance.censoring(read_censor(censor, n_frames, run_name))
-    if motion is not None:
-        nuisance = replace(nuisance, motion=_read_motion(motion, n_frames, run_name))
+    if motion is not None and (values := read_motion(motion, n_frames, run_name)) is not None:
+        nuisance = replace(nuisance, motion=values)
     return nuisance
-
-
-def _read_motion(path: Path, n_frames: int, run_name: str) -> NDArray[np.float64]:
-    """Read framewise displacement, of which the first frame may have none."""
-    table = read_confounds(path).rename(columns=lambda name: _SPELLED_OUT.sub("fd", str(name)))
-    if 1 in table.shape:
-        table = pd.DataFrame({"fd": table.to_numpy().ravel()})
-    values = displacement(table)
-    if values is None:
-        has = "negative values" if table.shape[1] == 1 else f"{table.shape[1]} columns"
-        raise InputError(
-            f"{path} has {has}, and motion must be framewise displacement in millimetres: one "
-            "column, or a table with a column framewise_displacement. Realignment parameters can "
-            "be given as confounds."
-        )
-    if n_frames - len(values) not in (0, 1):
-        raise InputError(
-            f"{path} has {len(values)} values, and {run_name} has {n_frames} frames. Motion needs "
-            "one for each frame, or for each but the first: check that it belongs to this run."
-        )
-    known = values[~np.isnan(values)]
-    if (known == np.round(known)).all() and (known.any() or not known.size):
-        doubt = (
-            "only whole numbers, as a censor file or a count does" if known.size else "no values"
-        )
-    elif np.median(known) > _LARGEST_USUAL_MOTION:
-        doubt = f"a median of {np.median(known):.3g}, as DVARS might"
-    elif len(values) < n_frames and _has_inner_blank(path):
-        doubt = "a blank line among its values, where n/a would keep the frame's place"
-    else:
-        return np.concatenate([np.full(n_frames - len(values), np.nan), values])
-    raise InputError(f"{path} has {doubt}. Motion must be framewise displacement in millimetres.")
-
-
-def _has_inner_blank(path: Path) -> bool:
-    binary = path.suffix in (".npy", ".npz", ".mat")
-    return not binary and bool(re.search(r'\d"?\s*\n[ \t"]*\n\s*"?[\d.]', read_text(path)))
 
 
 def _from_confounds(

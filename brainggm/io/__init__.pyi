@@ -27,6 +27,7 @@ from ._studies._events import read_events as read_events
 from ._studies._phases import choose_phases as choose_phases
 from ._studies._region_lists import RANGE as RANGE, read_region_list as read_region_list
 from ._studies._sources import (
+    LARGEST_USUAL_MOTION as LARGEST_USUAL_MOTION,
     OF_A_WHOLE_RUN as OF_A_WHOLE_RUN,
     InputSelection as InputSelection,
     RunSource as RunSource,

@@ -284,15 +284,16 @@ def test_a_manifest_brings_motion(tmp_path, path, form):
 
 @pytest.mark.parametrize(
     ("values", "words"),
-    [(NOISE[:, :6], "6 columns"), (NOISE[:, 0], "negative"), (NOISE[:99, 0] ** 2, "99 values")],
+    [(NOISE[:, :6], "six columns"), (NOISE[:, 0], "negative"), (NOISE[:99, 0] ** 2, "99 values")],
 )
 def test_other_files_are_not_taken_for_motion(values, words):
     np.savetxt("fd.txt", values)
-    with pytest.raises(InputError, match=f"fd.txt has {words}"):
-        loader(manifest(["a", "b"], start=[0, 70], stop=[70, 150], motion="fd.txt")).load("a")
+    phases = loader(manifest(["a", "b"], start=[0, 70], stop=[70, 150], motion="fd.txt"))
+    with pytest.warns(DataWarning, match=f"fd.txt has {words}.*stays unchecked"):
+        assert phases.load("a").motion is None
 
 
-@pytest.mark.parametrize("value", [0.25, "high"])
+@pytest.mark.parametrize("value", [0.25, "high", "mod.high"])
 def test_a_column_motion_can_still_describe_the_subjects(value):
     source = manifest(["a", "b"], start=[0, 70], stop=[70, 150], motion=value, mean_motion=1)
     phases = loader(source)

@@ -6,7 +6,7 @@ import pytest
 from image_helpers import atlas_image
 
 from brainggm import extract_timeseries
-from brainggm.exceptions import InputError
+from brainggm.exceptions import DataWarning, InputError
 from brainggm.extraction import Recipe, gather_nuisance
 
 MOTION = np.linspace(0.1, 0.3, 20).round(3)
@@ -27,9 +27,9 @@ def motion_of(folder, cells):
         ([*MOTION[:5], "", *MOTION[6:]], "blank line"),
     ],
 )
-def test_what_is_no_displacement_is_refused(tmp_path, cells, words):
-    with pytest.raises(InputError, match=words):
-        motion_of(tmp_path, cells)
+def test_what_is_no_displacement_is_set_aside(tmp_path, cells, words):
+    with pytest.warns(DataWarning, match=words):
+        assert motion_of(tmp_path, cells) is None
 
 
 @pytest.mark.parametrize("heading", ["Framewise Displacement", "framewise_displacement_hash-ab12"])

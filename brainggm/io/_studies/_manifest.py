@@ -9,6 +9,7 @@ from dataclasses import replace
 from itertools import pairwise
 from math import inf
 from pathlib import Path, PureWindowsPath
+from statistics import median
 from typing import Any, TypeAlias
 
 import pandas as pd
@@ -17,7 +18,14 @@ from brainggm._utils._messages import listing, warn
 from brainggm.exceptions import InputError
 from brainggm.io._base._text_tables import composed
 from brainggm.io._studies._records import MISSING, Records, as_number, letters_of, records_of
-from brainggm.io._studies._sources import OF_A_WHOLE_RUN, Cohort, RunSource, kind_of, natural_order
+from brainggm.io._studies._sources import (
+    LARGEST_USUAL_MOTION,
+    OF_A_WHOLE_RUN,
+    Cohort,
+    RunSource,
+    kind_of,
+    natural_order,
+)
 
 Rows: TypeAlias = dict[Any, RunSource]
 
@@ -144,6 +152,10 @@ _FULLER_NAMES = {
     "eventsfile": "events",
 }
 _BLANK = MISSING | {"none", "-"}
+_MOTION_FILE = re.compile(r"\.(txt|tsv|csv|1d|par|rms|dat|npy|npz|mat)(\.gz)?$", re.IGNORECASE)
+# Words that may stand beside the name of a column and leave its meaning as it is.
+_QUALIFIERS = {"in", "s", "sec", "seconds", "ms", "number", "no", "id", "index", "label", "bold"}
+_ANSWERS = frozenset(["yes", "no", "y", "n", "true", "false"])
 
 
 def manifest_records(manifest: Path | pd.DataFrame) -> Records:
@@ -158,7 +170,13 @@ def read_manifest(manifest: Path | pd.DataFrame) -> tuple[Cohort, str]:
         raise InputError(f"{records.name} lists no runs. Add a row for each run below the header.")
     _check_columns(records)
     folder = manifest.absolute().parent if isinstance(manifest, Path) else Path.cwd()
-    rows = {n: _run_source(cells, folder, records.where(n)) for n, cells in records.rows}
+    motion, means = _motion_files(records, folder), _mean_motion(records)
+    rows = {}
+    for number, cells in records.rows:
+        source = _run_source(
+            cells | {"motion": motion.get(number, "")}, folder, records.where(number)
+        )
+        rows[number] = replace(source, mean_fd=means.get(number))
     rows = mark_separate_runs(rows, records)
     check_rows(rows, records)
     found: Cohort = {}
@@ -183,6 +201,8 @@ def _check_columns(records: Records) -> None:
         words = [_SPELLINGS.get(word, word) for word in re.split(r"[\W_]+", name.lower())]
         meant = difflib.get_close_matches(name.lower(), absent, n=1, cutoff=0.8)
         meant += [word for word in words if word in absent]
+        cells = [row[name] for _, row in records.rows if row[name].lower() not in _BLANK]
+        meant = [column for column in meant if _could_be(column, words, cells)]
         certain = [column for column in meant if column not in _OF_FRAMES]
         if "start" in records.columns and "stop" in absent and {"end", "last"} & set(words):
             certain.append("stop")
@@ -198,13 +218,20 @@ def _check_columns(records: Records) -> None:
         warn("manifest_column_unused", f"{message}; as it is, it chooses no frames.")
 
 
+def _could_be(column: str, words: list[str], cells: list[str]) -> bool:
+    """Tell a misnamed column from a variable with such a word in its name, as DSM_IV_TR has."""
+    if column in _PATHS:
+        return any(as_number(cell) is None and cell.lower() not in _ANSWERS for cell in cells)
+    if column == "t_r" and any(as_number(cell) == 0 for cell in cells):
+        return False
+    return column in _OF_FRAMES or len(set(words) - _QUALIFIERS - {column, ""}) < 2
+
+
 def _run_source(cells: dict[str, str], folder: Path, where: str) -> RunSource:
     for column in ("subject", "phase"):
         if cells[column] in ("", "n/a"):
             raise InputError(f"{where} has no {column}. Fill in subject and phase on every row.")
     given = {column: cell for column, cell in cells.items() if cell.lower() not in _BLANK}
-    if motion := _take_motion_file(given, folder):
-        given["motion"] = motion
     files = {column: _locate(folder, given[column]) for column in _PATHS if column in given}
     path, phase = files.get("path", folder / "n/a"), composed(cells["phase"])
     start, stop = (_frame(given.get(column), column, where) for column in ("start", "stop"))
@@ -232,6 +259,7 @@ def _run_source(cells: dict[str, str], folder: Path, where: str) -> RunSource:
     )
     if "path" not in files:
         return replace(source, problem=f"{where} has no path. Fill it in, or remove the row.")
+    files.pop("motion", None)  # No run fails for lack of it.
     for column, file in files.items():
         if os.name != "nt" and PureWindowsPath(given[column]).drive and not os.path.exists(file):
             problem = (
@@ -242,11 +270,40 @@ def _run_source(cells: dict[str, str], folder: Path, where: str) -> RunSource:
     return source
 
 
-def _take_motion_file(given: dict[str, str], folder: Path) -> str | None:
-    """Return the cell under motion if it names a file. A number or a word describes the subject."""
-    cell = next((given.pop(c) for c in list(given) if letters_of(c) == "motion"), "")
-    named = re.search(r"\.(1D|[a-z]\w{1,3})$", cell, re.I) or os.path.isfile(_locate(folder, cell))
-    return cell if named and as_number(cell) is None else None
+def _motion_files(records: Records, folder: Path) -> dict[Any, str]:
+    """Return, by row, the cells under motion that name files. Others describe the subjects."""
+    cells = _cells_under("motion", records)
+    named = {number: cell for number, cell in cells.items() if as_number(cell) is None}
+    if any(os.path.isfile(_locate(folder, cell)) for cell in named.values()):
+        return named
+    return {number: cell for number, cell in named.items() if _MOTION_FILE.search(cell)}
+
+
+def _mean_motion(records: Records) -> dict[Any, float]:
+    """Return, by row, the mean displacement that is typed under motion or mean_fd."""
+    for letters in ("motion", "meanfd"):
+        cells = _cells_under(letters, records).items()
+        means = {n: mean for n, cell in cells if (mean := as_number(cell)) is not None}
+        # Whole numbers are ratings or counts.
+        if (
+            all(map(float.is_integer, means.values()))
+            or median(means.values()) > LARGEST_USUAL_MOTION
+        ):
+            continue
+        phases, values = defaultdict(set), defaultdict(set)
+        for number, row in (item for item in records.rows if item[0] in means):
+            phases[row["subject"]].add(row["phase"])
+            values[row["subject"]].add(means[number])
+        # A subject's one mean, repeated for each phase, would say that the phases moved alike.
+        if max(map(len, phases.values())) == 1 or max(map(len, values.values())) > 1:
+            return {n: mean for n, mean in means.items() if 0 <= mean <= LARGEST_USUAL_MOTION}
+    return {}
+
+
+def _cells_under(letters: str, records: Records) -> dict[Any, str]:
+    headings = [heading for heading in records.columns if letters_of(heading) == letters]
+    cells = {number: row[headings[0]] for number, row in records.rows} if headings else {}
+    return {number: cell for number, cell in cells.items() if cell.lower() not in _BLANK}
 
 
 def _locate(folder: Path, cell: str) -> Path:

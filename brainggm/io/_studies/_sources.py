@@ -32,6 +32,7 @@ OPTIONS = {
 }
 # A run is cleaned whole, so its pieces must agree in these.
 OF_A_WHOLE_RUN = "confounds, censor, motion, mask or t_r"
+LARGEST_USUAL_MOTION = 5  # Millimetres: no usable run moves so much in most frames.
 # AFNI names a dataset without the ending of either of its two files.
 _AFNI_PREFIX = re.compile(r"\+(orig|acpc|tlrc)\.?$")
 
@@ -42,7 +43,8 @@ class RunSource:
 
     ``start`` and ``stop`` slice the frames, and ``condition`` picks them by ``events``. ``extent``
     bounds the run if its file holds others too. The confounds of a run that is ``denoised`` say
-    only which frames to drop. ``problem`` says why the run cannot be used, if that is known.
+    only which frames to drop. ``mean_fd`` stands in for ``motion`` where only that mean is given.
+    ``problem`` says why the run cannot be used, if that is known.
     """
 
     subject: str
@@ -58,6 +60,7 @@ class RunSource:
     variable: str | None = None
     censor: Path | None = None
     motion: Path | None = None
+    mean_fd: float | None = None
     start: int | None = None
     stop: int | None = None
     events: Path | None = None
@@ -88,14 +91,15 @@ class RunSource:
     def uncut(self) -> RunSource:
         """Return the run that this is a piece of."""
         cuts: dict[str, Any] = dict.fromkeys(["run", "start", "stop", "events", "condition"])
-        return replace(self, phase="", **cuts)
+        return replace(self, phase="", mean_fd=None, **cuts)
 
     def check(self) -> None:
         """Raise the run's problem, or an error for the first of its files that is missing."""
         if self.problem:
             raise InputError(self.problem)
         for path in self._named():
-            require_file(path)
+            if path is not self.motion:  # Without it a run is only not checked against motion.
+                require_file(path)
 
     def files(self) -> tuple[Path, ...]:
         """List every file whose bytes affect the result. Those that are named may be absent."""
