@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from brainggm.series import GROUP_HEADINGS, TIME_HEADING, UNNAMED_HEADING
 
 REGION_NAME = re.compile(r"(region|roi|parcel|label|node)s?([ _.]?(id|name|label))?|node/volume")
+SUBJECT_HEADING = re.compile(r"(sub|subj|subject|participant|scandir)([ _.-]?id)?|id")
 # The name of one frame, such as t12 or a time of day.
 MOMENT = re.compile(r"(t|tr|time|timepoint|frame|vol|volume|scan)[ _.-]?\d+|\d[\d:./ tz+-]+", re.I)
 

@@ -13,6 +13,11 @@ from brainggm._utils._messages import listing, option, warn
 from brainggm.exceptions import InputError
 from brainggm.io._formats._general._headings import MOMENT, REGION_NAME, are_ids, is_automatic
 from brainggm.io._formats._general._margins import drop_nuisance, split_header, split_index
+from brainggm.io._formats._general._other_layouts import (
+    refuse_header_rows,
+    refuse_long_text,
+    refuse_stacked,
+)
 from brainggm.io._formats._general._text_grid import read_text_grid
 from brainggm.io._formats._table_file import REGIONS_BY_TIME, TIME_BY_REGIONS, Grid, TableFile
 from brainggm.series import (
@@ -201,7 +206,18 @@ def _frame_numbers(clock: NDArray[np.float64], name: str, *, counted: bool) -> N
 
 def read_table(file: TableFile, usual_orientation: str | None = None) -> RegionSeries:
     """Read a text table."""
-    return to_series(read_text_grid(file.text, header=file.header), file, usual_orientation)
+    return to_series(series_grid(file), file, usual_orientation)
+
+
+def series_grid(file: TableFile) -> Grid:
+    """Read the grid of a text table that should hold one run, and name any other layout."""
+    if file.index_column is not False:
+        refuse_long_text(file.text)
+    try:
+        return read_text_grid(file.text, header=file.header)
+    except InputError:
+        refuse_header_rows(file.text)
+        raise
 
 
 def to_series(grid: Grid, file: TableFile, usual_orientation: str | None = None) -> RegionSeries:
@@ -209,6 +225,8 @@ def to_series(grid: Grid, file: TableFile, usual_orientation: str | None = None)
     name = str(file.path)
     if grid.orientation is None:
         grid = split_index(split_header(grid, name, file.header), name, file.index_column)
+    if not grid.orientation and file.index_column is not False:
+        refuse_stacked(grid, name)
     values = grid.values
     square = len(values) == values.shape[1] > 2 and np.isfinite(values).any()
     if square and np.allclose(values, values.T, atol=0, equal_nan=True):

@@ -23,7 +23,7 @@ from brainggm.io._base._text_tables import (
     read_text_table,
     spread_sample,
 )
-from brainggm.io._formats._general._headings import is_known
+from brainggm.io._formats._general._headings import SUBJECT_HEADING, is_known
 from brainggm.io._formats._general._numbers import is_number, is_value, parse_numbers
 from brainggm.io._formats._table_file import Grid, check_shape
 
@@ -274,7 +274,7 @@ def _read_text_columns(
         cells, heading = [composed(row[column]) for row in rows], names[column].lower()
         if 4 * sum(map(is_number, cells)) > len(cells):
             parse_numbers(table, body, len(names), [column])  # Names the line where it goes wrong.
-        if column == 0 or (heading and is_known(heading)):
+        if column == 0 or (heading and is_known(heading)) or SUBJECT_HEADING.fullmatch(heading):
             index[heading] = np.array(cells)
         if not is_known(heading) or (column and not heading):
             example = next(cell for cell in cells if not is_value(cell))

@@ -75,6 +75,12 @@ def choose_matrix(variables: Mapping[str, Variable], path: Path, wanted: str | N
 
 def load_matrix(variable: Variable, name: str) -> Grid:
     """Load a variable, once its header shows that it is a matrix within the limits."""
+    if (variable.kind, variable.n_axes) == ("numbers", 3):
+        raise InputError(
+            f"{name} holds an array ({variable}) that is not a time x regions matrix: it has three "
+            "axes, as several subjects or runs in one array do. Save each run as a matrix of its "
+            "own; in Python, run_cohort also takes the slices as {subject: {phase: matrix}}."
+        )
     if (variable.kind, variable.n_axes) not in (("numbers", 1), ("numbers", 2), (TRUTHS, 1)):
         raise InputError(
             f"{name} holds an array ({variable}) that is not a time x regions matrix. Save one "

@@ -12,7 +12,7 @@ from brainggm._utils._messages import listing
 from brainggm.exceptions import InputError
 from brainggm.io._base._bids import extension_of, files_of_run, parse_entities, read_json
 from brainggm.io._base._text_tables import read_records, read_text_table
-from brainggm.io._formats._general._layout import to_series
+from brainggm.io._formats._general._layout import series_grid, to_series
 from brainggm.io._formats._general._text_grid import read_columns, read_text_grid
 from brainggm.io._formats._history import History, from_sidecar
 from brainggm.io._formats._producers._producer import Producer
@@ -31,7 +31,7 @@ _HASH = re.compile(r"_hash-[\w+]+$")
 
 def _read(file: TableFile) -> RegionSeries:
     derived = file.entities.keys() & {"seg", "atlas", "desc"} and extension_of(file.path) == ".tsv"
-    grid = read_text_grid(file.text, header=file.header)
+    grid = series_grid(file)
     grid = replace(grid, header=grid.header and [_HASH.sub("", name) for name in grid.header])
     return to_series(grid, file, TIME_BY_REGIONS if derived else None)
 
