@@ -1,8 +1,6 @@
 """What is asked of each subject: a weighted sum of their phases."""
 
-import ast
 import math
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Real
@@ -13,11 +11,7 @@ from numpy.typing import NDArray
 
 from brainggm._utils._messages import option
 from brainggm.exceptions import InputError
-
-# A name in backticks, a number, or a bare name such as 2back.
-_TOKEN = re.compile(r"`([^`]+)`|(\d+\.?\d*|\.\d+)(?![\w.])|(\w+)")
-_LONGEST_EXPRESSION = 1_000
-_ROUNDING = 1e-9
+from brainggm.inference._across_runs._expressions import ROUNDING, weights_of
 
 
 @dataclass(frozen=True)
@@ -44,7 +38,7 @@ class PhaseWeights:
     @classmethod
     def of_contrast(cls, contrast: Any) -> Self:
         """Read an expression of phases, or a mapping of weights. A weight of 0 needs no phase."""
-        given = _evaluate(contrast) if isinstance(contrast, str) else contrast
+        given = weights_of(contrast) if isinstance(contrast, str) else contrast
         if not isinstance(given, Mapping) or not all(
             isinstance(weight, Real) and math.isfinite(weight) for weight in given.values()
         ):
@@ -53,9 +47,9 @@ class PhaseWeights:
                 f"to numbers; got {contrast!r}."
             )
         largest = max(map(abs, given.values()), default=0)
-        kept = {phase: float(w) for phase, w in given.items() if abs(w) > _ROUNDING * largest}
+        kept = {phase: float(w) for phase, w in given.items() if abs(w) > ROUNDING * largest}
         total = sum(kept.values())
-        if not kept or abs(total) > _ROUNDING * largest:
+        if not kept or abs(total) > ROUNDING * largest:
             raise InputError(
                 f"The weights of {option('contrast')} must sum to zero, and not all be zero; those "
                 f'of {contrast!r} sum to {total:g}. For two phases against one, write "(b + c) / 2 '
@@ -97,51 +91,3 @@ class PhaseWeights:
             if sign * weight > 0
         ]
         return terms[0] if len(terms) == 1 else " + ".join(map(str, terms))
-
-
-def _evaluate(expression: str) -> dict[str, float]:
-    """Return the weight of each phase.
-
-    nilearn's reader takes only identifiers, and gives a product of phases the weight 0 in silence.
-    """
-    names: list[str] = []
-
-    def stand_in(token: re.Match[str]) -> str:
-        if token[2]:
-            return repr(float(token[2]))
-        names.append(token[1] or token[3])
-        return f" p{len(names) - 1} "
-
-    def value(node: ast.expr) -> Any:
-        match node:
-            case ast.Name(name):
-                return np.eye(len(names))[int(name[1:])]
-            case ast.Constant(float(number)):
-                return number
-            case ast.UnaryOp(ast.USub() | ast.UAdd() as sign, operand):
-                return value(operand) * (-1 if isinstance(sign, ast.USub) else 1)
-            case ast.BinOp(first, operator, second):
-                left, right = value(first), value(second)
-                match operator, np.ndim(left), np.ndim(right):
-                    case (ast.Add() | ast.Sub(), one, other) if one == other:
-                        return left + right if isinstance(operator, ast.Add) else left - right
-                    case (ast.Mult(), 0, _) | (ast.Mult(), _, 0):
-                        return left * right
-                    case (ast.Div(), _, 0) if right:
-                        return left / right
-        raise SyntaxError
-
-    try:
-        if len(expression) > _LONGEST_EXPRESSION:
-            raise SyntaxError
-        text = _TOKEN.sub(stand_in, expression.replace("\u2212", "-"))
-        weights = value(ast.parse(text.strip(), mode="eval").body)
-        if not np.ndim(weights):
-            raise SyntaxError
-    except (SyntaxError, ValueError, RecursionError):
-        raise InputError(
-            f"{option('contrast')} must add up phases, each times a number, as in "
-            f'"(b - a) - 0.5 * (d - c)"; got {expression[:200]!r}. Put a phase in backticks if its '
-            "name is a number, or has a space or a sign: `02` - `01`."
-        ) from None
-    return {name: float(weights[np.equal(names, name)].sum()) for name in names}
