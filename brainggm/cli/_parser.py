@@ -286,18 +286,45 @@ Did the network change between two phases?
 Does that change differ between groups, or go with a score?
   brainggm cohort INPUT OUT --reference pre --target post --groups arm
   brainggm cohort INPUT OUT --reference pre --target post --predictor score
-Do groups differ in one phase?
+Which direct connections does one phase have, and do groups differ in it?
+  brainggm cohort INPUT OUT --phase rest
   brainggm cohort INPUT OUT --phase rest --groups diagnosis --covariates age
 Is there an interaction, or a trend over visits?
   brainggm cohort INPUT OUT --contrast "(b - a) - (d - c)"
   brainggm cohort INPUT OUT --contrast "3*v4 + v3 - v2 - 3*v1"
 
-Columns come from the manifest or participants.tsv. --dry-run checks first.
+Columns come from the manifest or the study's tables. --dry-run checks first.
 Another question into the same OUT reuses the subjects stored there."""
 _EXIT_CODES = (
     "Exit codes: 0 done; 1 some subjects or files failed; 2 unusable input or flags; 3 disk, "
     "memory or network error; 4 fault of brainggm; 130 interrupted; 143 terminated."
 )
+
+
+# What -h shows, by the names that the flags are stored under.
+_COMMON = {
+    *("out", "dry_run", "n_jobs", "reference", "target", "contrast", "phase", "groups"),
+    *("predictor", "covariates", "families", "between", "participants_file", "atlas", "published"),
+    *("confounds", "mask"),
+}
+
+
+class _ShortHelp(argparse.Action):
+    """Shows a command's arguments and common flags, under one heading."""
+
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
+        arguments = [action for action in parser._actions if not action.option_strings]
+        flags = [a for a in parser._actions if a.option_strings and a.dest in _COMMON]
+        formatter = argparse.RawDescriptionHelpFormatter(parser.prog, max_help_position=30)
+        formatter.add_usage(parser.usage, [], [])
+        formatter.add_text(parser.description)
+        for heading, actions in (("arguments", arguments), ("common flags", flags)):
+            formatter.start_section(heading)
+            formatter.add_arguments(actions)
+            formatter.end_section()
+        formatter.add_text("%(prog)s --help lists all flags.")
+        print(formatter.format_help(), end="")
+        parser.exit()
 
 
 def parse(argv: Sequence[str] | None) -> dict[str, Any]:
@@ -337,7 +364,10 @@ def build_parser() -> tuple[argparse.ArgumentParser, dict[str, argparse.Argument
             epilog=_EXIT_CODES,
             argument_default=argparse.SUPPRESS,
             allow_abbrev=False,
+            add_help=False,
         )
+        command.add_argument("-h", action=_ShortHelp, nargs=0, help="show the common flags")
+        command.add_argument("--help", action="help", help="show all flags")
         add_flags(command)
         command.add_argument("--debug", action="store_true", help="show an error's traceback")
     return parser, dict(subparsers.choices)
