@@ -14,7 +14,10 @@ from numpy.typing import NDArray
 from brainggm._utils._messages import listing, option
 from brainggm.exceptions import InputError
 from brainggm.extraction._cleaning import Filtering, regress_later
+from brainggm.extraction._extract import Run
 from brainggm.extraction._frames import SHORTEST_PIECE
+from brainggm.extraction._recorded_filter import through_recorded_filter
+from brainggm.io import History
 from brainggm.series import RegionSeries, check_finite, drop_frames
 
 _Floats: TypeAlias = NDArray[np.float64]
@@ -44,16 +47,21 @@ def has_repeats(conditions: Conditions) -> bool:
 
 
 def remove_evoked(
-    runs: Sequence[tuple[RegionSeries, Conditions]], t_r: float, filtering: Filtering
+    runs: Sequence[tuple[Run, Conditions]], t_r: float, filtering: Filtering
 ) -> list[RegionSeries]:
-    """Regress every condition's mean response out of whole, cleaned runs, which share it."""
-    for series, _ in runs:
+    """Regress every condition's mean response out of whole, cleaned runs, which share it.
+
+    The regressors go the way that the data went: through the pipeline's filter, and then ours.
+    """
+    runs = [(r if isinstance(r, Run) else Run(r, range(0), 0, History()), c) for r, c in runs]
+    wholes = [run.series for run, _ in runs]
+    for series in wholes:
         check_finite(series, allow_unusable=True)
     n_lags = ceil(_RESPONSE / t_r)
-    conditions, rows = _end_to_end(runs, n_lags)
-    n_frames, n_kept = int(rows[-1][-1]) + 1, sum(map(len, rows))
+    conditions, spans = _end_to_end(runs, n_lags)
+    n_frames, n_kept = spans[-1].stop, sum(map(len, wholes))
     refusal = InputError(
-        f"{listing((series.source for series, _ in runs), 3)} has too few frames, {n_kept}, for "
+        f"{listing((series.source for series in wholes), 3)} has too few frames, {n_kept}, for "
         f"the evoked responses of {len(conditions)} conditions: next to nothing would remain. "
         f"Leave out {option('regress_evoked')}, or name a column with fewer conditions in "
         f"{option('events_column')}."
@@ -64,8 +72,8 @@ def remove_evoked(
         [_by_trial(c.trials, n_frames, n_lags) for c in conditions]
         + [_by_block(c.blocks, n_frames, n_lags) for c in conditions]
     )
-    designs = [design[own] for own in rows]
-    cleaned = regress_later([series for series, _ in runs], designs, filtering, _LEAST_NORM)
+    designs = _as_filtered([design[span] for span in spans], [run for run, _ in runs], t_r)
+    cleaned = regress_later(wholes, designs, filtering, _LEAST_NORM)
     fitted = [leverage > 1 - 1e-6 for _, leverage in cleaned]
     spent = sum(series.n_regressors for series, _ in cleaned)
     if spent > _MOST_SPENT * n_kept or np.concatenate(fitted).mean() > _MOST_FITTED:
@@ -76,19 +84,32 @@ def remove_evoked(
     ]
 
 
+def _as_filtered(designs: list[_Floats], runs: list[Run], t_r: float) -> list[_Floats]:
+    """Filter each run's regressors as its pipeline did, and keep the rows of its frames."""
+    columns = []
+    for design, run in zip(designs, runs, strict=True):
+        usual, *others = through_recorded_filter(design, run.history, t_r)
+        # The other ways differ in few directions, and only those count as further regressors.
+        columns.append(np.hstack([usual, *(other - usual for other in others)])[run.series.frames])
+    width = max(own.shape[1] for own in columns)
+    return [np.pad(own, [(0, 0), (0, width - own.shape[1])]) for own in columns]
+
+
 def _end_to_end(
-    runs: Sequence[tuple[RegionSeries, Conditions]], n_lags: int
-) -> tuple[list[Condition], list[NDArray[np.int64]]]:
+    runs: Sequence[tuple[Run, Conditions]], n_lags: int
+) -> tuple[list[Condition], list[slice]]:
     """Put the runs on one clock, too far apart for a response to reach the next."""
     found: dict[tuple[str, ...], list[list[_Floats]]] = {}
     rows, start = [], 0
-    for series, conditions in runs:
-        n_frames = int(series.frames[-1]) + 1
+    for run, conditions in runs:
+        n_frames = int(run.series.frames[-1]) + 1
+        if run.history.high_pass or run.history.low_pass:  # That filter saw the whole file.
+            n_frames = max(n_frames, run.n_frames)
         for name, condition in conditions.items():
             near = (s[(s[:, 0] < n_frames) & (s[:, 1] > -n_lags)] for s in condition)
             spans = [start + own.clip(-n_lags, n_frames + n_lags) for own in near]
             found.setdefault(name, []).append(spans)
-        rows.append(start + series.frames)
+        rows.append(slice(start, start + n_frames))
         start += n_frames + 3 * n_lags
     return [Condition(*map(np.vstack, zip(*own, strict=True))) for own in found.values()], rows
 
