@@ -167,18 +167,28 @@ def _prepare(
     if series.t_r is not None:
         series = replace(series, t_r=given_t_r(series.t_r, name).seconds)
     preparation._check_t_r(series.t_r, name, "no sidecar or manifest gives a plausible one")
-    confounds, *files = (source.confounds, source.censor, source.motion) if source else [None]
-    if series.runs[0] != series.runs[-1] and (confounds or any(files)):
-        raise InputError(
-            f"{name} holds several runs, and confounds, censor and motion belong to one. Give "
-            "each run its own file."
-        )
+    confounds = censor = motion = None
+    if source:
+        confounds, censor, motion = source.confounds, source.censor, source.motion
+    if series.runs[0] != series.runs[-1]:
+        if confounds or censor:
+            raise InputError(
+                f"{name} holds several runs, and confounds and censor belong to one. Give each "
+                "run its own file."
+            )
+        if motion:
+            warn(
+                "motion_of_several_runs",
+                f"{name} holds several runs, and motion belongs to one, so it goes unchecked. "
+                "Give each run its own file.",
+            )
+            motion = None
     n_frames = max(n_frames, int(series.frames.max()) + 1)
     extent = source.extent if source else None
     if extent:
         series = numbered_through(series, n_frames)
     window = frames_of_run(extent, preparation.dummy_scans, n_frames, name)
-    nuisance = gather_nuisance(confounds, preparation, n_frames, name, *files)
+    nuisance = gather_nuisance(confounds, preparation, n_frames, name, censor, motion)
     series = nuisance.censor(narrow(series, window, n_frames))
     check_enough_frames([series], preparation)
     return Run(nuisance.remove_from(series, preparation), window, n_frames, history)
