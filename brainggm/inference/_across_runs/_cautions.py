@@ -3,6 +3,9 @@
 import math
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from brainggm._utils._messages import Record, count, listing, option, warn
 from brainggm.exceptions import CalibrationWarning, InputError
 from brainggm.inference._across_runs._design import Design
@@ -72,6 +75,27 @@ def _units_needed(name: str, design: Design, level: float) -> str:
         "groups": f"{each} in each group, or 1 against {math.ceil(1 / level) - 1},",
         "predictor": "more subjects, with different values,",
     }[name]
+
+
+def warn_of_look_alikes(
+    survey: Survey, lineup: Lineup, families: NDArray[np.intp] | None
+) -> tuple[Record, ...]:
+    """Warn of subjects who look like one person and are not in one family. Return it as a note."""
+    couples = tuple(
+        (survey.subjects[one], survey.subjects[other])
+        for one, other in lineup.look_alikes
+        if families is None or families[one] != families[other]
+    )
+    if not couples:
+        return ()
+    message = (
+        "The networks of these subjects are as alike as two scans of one person: "
+        f"{listing(f'{one} and {other}' for one, other in couples)}. The test takes subjects to be "
+        "unrelated, and otherwise rejects too often. If they are one person or relatives, give "
+        f"them the same label in {option('families')}."
+    )
+    warn("look_alikes", message, couples=couples)
+    return (Record("look_alikes", message, values={"couples": couples}),)
 
 
 def notes_on(

@@ -112,8 +112,9 @@ def change_test(
     Warns
     -----
     DataWarning
-        If subjects lack a phase, or are out of step with a stimulus that the others follow; if the
-        phases were filtered differently; or if ``"auto"`` falls back on plain correlations.
+        If subjects lack a phase, look like one person, or are out of step with a stimulus that the
+        others follow; if the phases were filtered differently; or if ``"auto"`` falls back on plain
+        correlations.
     CalibrationWarning
         If the subjects or runs are too few for any p-value to reach ``alpha``.
 

@@ -19,7 +19,7 @@ from brainggm._utils._checks import (
     check_probability,
     check_strength,
 )
-from brainggm._utils._messages import option, warn
+from brainggm._utils._messages import Record, option, warn
 from brainggm._utils._parcel_names import spelled_networks
 from brainggm._utils._threads import resolve_n_jobs, single_threaded_blas
 from brainggm.exceptions import InputError
@@ -27,6 +27,7 @@ from brainggm.inference._across_runs._cautions import (
     notes_on,
     refuse_too_few_families,
     warn_of_doubts,
+    warn_of_look_alikes,
 )
 from brainggm.inference._across_runs._change_result import AssociationResult, ChangeResult
 from brainggm.inference._across_runs._design import Design
@@ -89,6 +90,13 @@ class _WholeNetwork(NamedTuple):
     gram: NDArray[np.float64]
 
 
+class _People(NamedTuple):
+    """Who was said to be related, and the note on those who only look it."""
+
+    families: _Families
+    records: tuple[Record, ...]
+
+
 class Comparison:
     """A cohort, lined up under one set of weights, of which any number of questions can be asked.
 
@@ -129,6 +137,7 @@ class Comparison:
         testing = replace(testing, family_size=testing.family_size * len(models))
         for model in models:
             warn_of_doubts(self._name(model), model, testing.alpha, testing.family_size)
+        people = _People(families, warn_of_look_alikes(self.survey, self.lineup, families))
         n_resamples = resolve_resamples(testing.n_resamples, _DEFAULT_RESAMPLES, testing.level)
         rng = as_generator(testing.rng)
         resampling = Resampling.of(n_resamples, rng, resolve_n_jobs(testing.n_jobs))
@@ -143,7 +152,7 @@ class Comparison:
             for place, model in enumerate(models):
                 whole = self._whole_network(model, testing.alpha, n_resamples, rng)
                 own = resampling.within(f"model {place}")
-                results.append(self._result(model, whole, overall or whole, families, testing, own))
+                results.append(self._result(model, whole, overall or whole, people, testing, own))
         if len(results) == 1:
             return results[0]
         n_families = 0 if families is None else len(set(families))
@@ -201,12 +210,12 @@ class Comparison:
         model: Model,
         whole: _WholeNetwork,
         overall: _WholeNetwork,
-        families: _Families,
+        people: _People,
         testing: Testing,
         resampling: Resampling,
     ) -> ChangeResult:
         """Gather one model's answers. ``overall`` is the test without its variables."""
-        lineup, weights, alpha = self.lineup, self.weights, testing.alpha
+        lineup, weights, alpha, families = self.lineup, self.weights, testing.alpha, people.families
         level, n_pairs = testing.level, lineup.vectors.shape[1]
 
         subjects, repeats = score_subjects(lineup, weights, alpha, families)
@@ -234,7 +243,7 @@ class Comparison:
         checked, findings = self._rivals.check(question)
         weighted = [name for name, table in pairs.items() if table.weighted]
         records = notes_on(self.survey, lineup, model, self._fell_back, weighted) + findings
-        records += self._on_direct
+        records += self._on_direct + people.records
         return (ChangeResult if weights.is_contrast else AssociationResult)(
             design=self._name(model),
             reference=weights.reference,

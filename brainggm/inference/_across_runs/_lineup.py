@@ -11,9 +11,11 @@ from brainggm._utils._limits import check_memory
 from brainggm._utils._messages import option
 from brainggm._utils._threads import thread_map
 from brainggm.exceptions import InputError
+from brainggm.inference._across_runs._look_alikes import find_look_alikes
 from brainggm.inference._across_runs._measures import NoPartials, Sample, stretch_lengths
 from brainggm.inference._across_runs._phase_summary import PhaseSummary
 from brainggm.inference._across_runs._phase_weights import PhaseWeights
+from brainggm.inference._across_runs._shared_change import gram_matrix
 from brainggm.inference._across_runs._survey import Summaries, Survey, shared_regions
 from brainggm.inference._across_runs._triangles import pairs_among, to_pairs
 from brainggm.inference._across_runs._vectors import VectorMap
@@ -67,6 +69,7 @@ class Lineup:
     recordings, phase by phase. ``vectors`` are whitened across regions, for the test of the whole
     network, and ``angles`` are not, so that a region's pairs are its own. ``measures`` lacks
     "partial" if there is an ``obstacle``; ``stretched`` says if they come from stretches.
+    ``look_alikes`` are the couples of subjects, by row, who may be one person.
     """
 
     subjects: list[Subject] = field(default_factory=list)
@@ -75,6 +78,7 @@ class Lineup:
     measures: dict[str, Measure]
     present: NDArray[np.bool_]
     stretched: bool = False
+    look_alikes: list[tuple[int, int]] = field(default_factory=list)
     _obstacles: dict[int, str] = field(default_factory=dict)
 
     @property
@@ -136,7 +140,7 @@ def line_up(summaries: Summaries, survey: Survey, kind: str, n_threads: int = 1)
     n_pairs = n_regions * (n_regions - 1) // 2
     check_memory(
         f"The test of {n_subjects:,} subjects and {n_regions:,} regions",
-        (33 * n_subjects + 4 * survey.n_repeats + 400) * n_pairs,
+        (35 * n_subjects + 4 * survey.n_repeats + 400) * n_pairs,
         "Use fewer regions",
     )
     if n_subjects == 1:
@@ -145,6 +149,10 @@ def line_up(summaries: Summaries, survey: Survey, kind: str, n_threads: int = 1)
     weights = np.array(survey.weights.weights)
     lengths = stretch_lengths(survey.n_free, survey.n_regions, weights)
     lineup = Lineup.empty(n_subjects, n_pairs, survey.weights.is_contrast)
+    departures, offset = (
+        np.zeros((n_subjects, n_pairs), np.float16),
+        whitened.departure_offset(survey),
+    )
     reading = threading.Lock()
 
     def fill(row: int) -> Subject:
@@ -161,6 +169,7 @@ def line_up(summaries: Summaries, survey: Survey, kind: str, n_threads: int = 1)
             for phase in survey.weights.phases
         ]
         has = pairs_among(survey.regions, regions)
+        departures[row, has] = (runs.mean(axis=0) - offset)[has]
         lineup.measure_unit(row, has, samples, weights, kind, lengths[row])
         return subject
 
@@ -169,6 +178,7 @@ def line_up(summaries: Summaries, survey: Survey, kind: str, n_threads: int = 1)
         raise InputError(
             "No two subjects share a pair of regions. Check that they come from one atlas."
         )
+    lineup.look_alikes = find_look_alikes(gram_matrix(departures), n_pairs)
     return lineup.finish(lengths)
 
 

@@ -53,6 +53,12 @@ class VectorMap:
         centre = None if survey.weights.is_contrast else survey.held_out.astype(np.float32)
         return cls(survey.regions, whitener, tilts, centre)
 
+    def departure_offset(self, survey: Survey) -> NDArray[np.float32]:
+        """Return what to subtract from a vector to leave its departure from the typical network."""
+        if self.centre is not None:
+            return np.zeros_like(self.centre)
+        return _angles(survey.held_out.astype(np.float32), self.whitener)
+
     def vectors(self, phases: list[PhaseSummary], regions: NDArray[Any]) -> NDArray[np.float32]:
         """Return the phases' recordings x the cohort's pairs, zero outside ``regions``."""
         places, present = np.searchsorted(self.regions, regions), pairs_among(self.regions, regions)

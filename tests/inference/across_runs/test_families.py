@@ -8,7 +8,7 @@ from change_helpers import cohort, in_pair_order, measures
 from scipy import stats
 
 from brainggm import association_test, change_test, inference
-from brainggm.exceptions import CalibrationWarning, InputError
+from brainggm.exceptions import CalibrationWarning, DataWarning, InputError
 from brainggm.inference._across_runs._change_test import LazySummaries
 from brainggm.inference._across_runs._design import Design
 from brainggm.inference._across_runs._pair_tables import PairModels
@@ -163,3 +163,27 @@ def test_too_few_families_are_said_or_refused():
         change_test(data, families=dict.fromkeys(data, "all"))
     with pytest.raises(InputError, match="must recur in different families"):
         change_test(data, families=TWINS, groups={subject: subject < "02" for subject in data})
+
+
+@pytest.mark.parametrize("as_change", [False, True])
+@pytest.mark.filterwarnings("ignore:.*follow one time course")
+def test_one_real_person_under_two_ids_is_named_unless_declared(real_data, as_change):
+    paths = sorted((real_data / "forrest").glob("sub-*_run-*.npy"))
+    runs = {f"s{n}": np.load(paths[3 * n])[:, ::3] for n in range(10)}
+
+    def couples(runs, families=None):
+        options = {"families": families, "kind": "correlation", "n_resamples": 99}
+        if as_change:
+            data = {s: {"movie": run[:200], "recall": run[200:]} for s, run in runs.items()}
+            result = change_test(data, **options)
+        else:
+            result = association_test(
+                runs, predictor=dict(zip(runs, range(11), strict=False)), **options
+            )
+        return [note.values["couples"] for note in result.records if note.code == "look_alikes"]
+
+    assert not couples(runs)
+    runs["visit"] = np.load(paths[3 * 4 + 2])[:, ::3]
+    with pytest.warns(DataWarning, match="s4 and visit.*families"):
+        assert couples(runs) == [(("s4", "visit"),)]
+    assert not couples(runs, {subject: subject for subject in runs} | {"visit": "s4"})
