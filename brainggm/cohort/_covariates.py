@@ -192,6 +192,13 @@ def _column(
             title = f"{name} ({weights.label})"
             values = (numbers * weights.weights).sum(axis=1, skipna=False)
             remark = " It differs between the phases, so it is taken under the same contrast."
+            if name in settings.covariates:
+                warn(
+                    "covariate_under_contrast",
+                    f"{name} differs between the phases, so the test is adjusted for its change, "
+                    f"{weights.label}. To adjust for its value in one phase, put that in a column "
+                    "of its own.",
+                )
     elif variable.varies:
         remark = f" These are the values of {' and '.join(weights.phases)}."
     lacking = values.index[values.isna()].tolist()

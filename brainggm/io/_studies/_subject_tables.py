@@ -144,7 +144,7 @@ class StudyTables:
         headings = headings or [heading for heading in _OTHER_IDS if heading in records.columns]
 
         def matches_someone(heading: str) -> bool:
-            ids = {composed(cells[heading]) for _, cells in records.rows}
+            ids = {_id(cells[heading]) for _, cells in records.rows}
             return bool(match_subjects(self.runs, ids))
 
         heading = next(filter(matches_someone, headings), headings[0] if headings else "")
@@ -152,14 +152,15 @@ class StudyTables:
 
     def _table(self, table: Any, parts: list[tuple[Records, str]], name: str = "") -> SubjectTable:
         """Sort the rows of some files, each with the heading of its ids, by subject."""
-        by_id = defaultdict(list)
+        by_id, is_manifest = defaultdict(list), parts[0][0] is self._manifest
         for records, heading in parts:
             for number, cells in records.rows:
-                by_id[composed(cells[heading])].append((records.where(number), cells))
+                by_id[composed(cells[heading]) if is_manifest else _id(cells[heading])].append(
+                    (records.where(number), cells)
+                )
         matches = match_subjects(self.runs, by_id)
         listed = {subject: by_id[label] for subject, label in matches.items()}
         columns = list(dict.fromkeys(c for records, _ in parts for c in records.columns))
-        is_manifest = parts[0][0] is self._manifest
         rows, unmatched = self._with_phases(listed, ["phase"] if is_manifest else columns)
         not_variables = (*(COLUMNS if is_manifest else ()), parts[0][1])
         is_frame = isinstance(table, pd.DataFrame)
@@ -242,6 +243,11 @@ def _session_in_name(run: Any) -> str:
     names = reversed(run.path.parts[-3:]) if isinstance(run, RunSource) else ()
     found = next(filter(None, map(_SESSION_IN_NAME.search, names)), None)
     return _label(found[1]) if found else ""
+
+
+def _id(cell: str) -> str:
+    """Undo what a blank row does to a column of numbers in pandas: 50002.0 is 50002."""
+    return re.sub(r"^(\d{3,})\.0$", r"\1", composed(cell))
 
 
 def _id_by_letters(heading: str) -> str:
