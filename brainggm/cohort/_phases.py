@@ -177,8 +177,7 @@ class PhaseLoader:
         if not has_repeats(conditions):
             found |= self._without_repeats(run, whole.series)
         self._shared_response |= len(found) > 1
-        timed = [(own.series, events) for own, events in found.values()]
-        cleaned = remove_evoked(timed, _clock(run, whole)[0], self.settings)
+        cleaned = remove_evoked(list(found.values()), _clock(run, whole)[0], self.settings)
         return {
             key: own._replace(series=series)
             for (key, (own, _)), series in zip(found.items(), cleaned, strict=True)
