@@ -4,6 +4,7 @@ import io
 import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import redirect_stdout
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ import numpy as np
 import brainggm
 from benchmarks.measuring import faster, in_fresh_process, row, seconds
 from brainggm._store._archive import archive_bytes, read_archive
+from brainggm.exceptions import MissingFileError
 from brainggm.inference import (
     Comparison,
     PhaseSummary,
@@ -38,30 +40,57 @@ REAL_COMPARISONS = [
 
 
 def beside_others() -> Iterator[str]:
-    """Time the whole test, with 9,999 sign flips, for 17 subjects with a clear change."""
+    """Time the whole test, with 9,999 sign flips: on real runs with a film, and simulated ones."""
+    rng = np.random.default_rng(0)
+    simulated = [[_run(1976, rng), _run(1200, rng, 0.3)] for _ in range(17)]
+    cohorts = {
+        "SONG's 16 pairs of a rest run and an episode, 600 and 1465 or 1486 × 200": _song,
+        "studyforrest's 15 subjects, two film runs of about 450 × 267": _forrest,
+        "17 simulated subjects without a stimulus, 1976 and 1200 × 268": lambda: simulated,
+    }
+    for work, read in cohorts.items():
+        try:
+            people = read()
+        except MissingFileError as error:
+            yield row(f"`change_test`, {work}", f"skipped: {error}")
+            continue
+        ours = seconds(partial(_change_test, people), 3)
+        theirs = seconds(partial(_with_nilearn, people))
+        rival = "`ConnectivityMeasure` and `permuted_ols`"
+        yield faster(f"`change_test`, {work}", ours, rival, theirs)
+    # It tests the observed data once, and then each permutation in the same way.
+    theirs = seconds(lambda: _nbs(simulated, 9, rng)) * 1000
+    yield faster("the same", ours, "bctpy's NBS, from 9 permutations", theirs)
+
+
+def _song() -> list[list[Any]]:
+    """Enter each of the 8 people twice: with their first rest run and episode, and the second.
+
+    No run recurs, and the stimulus check has its full work. It is a cohort for timing alone.
+    """
+    return [pair for k in (1, 2) for pair in _read("song", [f"rest{k}", f"sitcomep{k}"])]
+
+
+def _forrest() -> list[list[Any]]:
+    paths = real_files("forrest/sub-*_run-*.npy")
+    return [
+        [np.load(path) for path in paths[first : first + 2]] for first in range(0, len(paths), 3)
+    ]
+
+
+def _change_test(people: list[list[Any]]) -> Any:
+    data = {number: {"a": a, "b": b} for number, (a, b) in enumerate(people)}
+    return brainggm.change_test(data, reference="a", target="b", rng=0)
+
+
+def _with_nilearn(people: list[list[Any]]) -> None:
     from nilearn.connectome import ConnectivityMeasure
     from nilearn.mass_univariate import permuted_ols
 
-    rng = np.random.default_rng(0)
-    data = {n: {"movie": _run(1976, rng), "recall": _run(1200, rng, 0.3)} for n in range(17)}
-
-    def with_nilearn() -> None:
-        measure = ConnectivityMeasure(
-            kind="partial correlation", vectorize=True, discard_diagonal=True
-        )
-        movie, recall = (
-            measure.fit_transform([runs[phase] for runs in data.values()])
-            for phase in ("movie", "recall")
-        )
-        ones = np.ones((len(data), 1))
-        permuted_ols(ones, recall - movie, model_intercept=False, n_perm=9999, random_state=0)
-
-    ours = seconds(lambda: brainggm.change_test(data, rng=0), 3)
-    work = "`change_test`, 17 simulated subjects, 1976 and 1200 × 268, 9,999 flips"
-    yield faster(work, ours, "`ConnectivityMeasure` and `permuted_ols`", seconds(with_nilearn))
-    # It tests the observed data once, and then each permutation in the same way.
-    theirs = seconds(lambda: _nbs([list(runs.values()) for runs in data.values()], 9, rng)) * 1000
-    yield faster("the same", ours, "bctpy's NBS, from 9 permutations", theirs)
+    measure = ConnectivityMeasure(kind="partial correlation", vectorize=True, discard_diagonal=True)
+    first, second = (measure.fit_transform(list(runs)) for runs in zip(*people, strict=True))
+    ones = np.ones((len(people), 1))
+    permuted_ols(ones, second - first, model_intercept=False, n_perm=9999, random_state=0)
 
 
 def power() -> Iterator[str]:
