@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from types import FrameType
-from typing import Any, TypeAlias
+from typing import Any
 
 from brainggm.exceptions import BrainGGMWarning, DataWarning
 
@@ -27,14 +27,6 @@ class Record:
     message: str
     subject: str | None = None
     values: Mapping[str, Any] = field(default_factory=dict)
-
-
-# Paragraphs, each as its sentences. A sentence that lists things has a line for each.
-Said: TypeAlias = list[list[str]]
-
-
-class Detail(str):
-    """A sentence that a full account has, and a first screen leaves out."""
 
 
 def warn(
@@ -70,9 +62,10 @@ def which(subjects: Any, found: Any) -> str:
     return f": {listing(subjects[found])}"
 
 
-def run_on(sentences: Iterable[str]) -> str:
-    """Join sentences, and the lines of their lists, into one line."""
-    return " ".join(filter(None, sentences)).replace("\n", " ")
+def and_list(items: Iterable[Any], conjunction: str = "and") -> str:
+    """Join items as a sentence does: "a, b and c"."""
+    names = [str(item) for item in items]
+    return f" {conjunction} ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
 
 _NO_VALUE: Any = object()

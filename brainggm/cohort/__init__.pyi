@@ -50,7 +50,6 @@ from ._words._conclusion import (
     findings as findings,
     scope as scope,
     title as title,
-    too_short as too_short,
 )
 from ._words._outlook import expectations as expectations, variable_notes as variable_notes
 from ._words._problems import (
@@ -59,6 +58,7 @@ from ._words._problems import (
     problems as problems,
     unexplained as unexplained,
 )
+from ._words._published import too_short as too_short
 from ._words._terminal import failures as failures
 from ._words._text import bullets as bullets, span as span, text_table as text_table, wrap as wrap
 

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from brainggm._utils._display import Displayable
 from brainggm._utils._earlier_releases import cohort_fields
 from brainggm._utils._messages import Record
+from brainggm._utils._sentences import Rank
 from brainggm.cohort._failures import OK
 from brainggm.cohort._settings import CohortSettings
 from brainggm.cohort._table import COLUMNS, DIAGNOSTIC_COLUMNS, values_used, widest
@@ -417,6 +418,7 @@ class CohortResult(Displayable):
         from brainggm.extraction import describe_regions
 
         tested = [*(answer.result for answer in self.answers), *self.group.values()]
+        tested += self.graphs.values()
         ids = [region for result in tested if result for region in result.regions.tolist()]
         places = describe_regions(dict.fromkeys(ids), self.atlas)
         return dict(zip(places["region"].tolist(), places["name"], strict=True))
@@ -449,7 +451,8 @@ class CohortResult(Displayable):
         Returns
         -------
         str
-            The subjects' p-values, the answers to the two questions, warnings and failures.
+            The answers, a fact to a line, with the warnings and failures. ``conclusion`` has
+            the details that one screen leaves out.
         """
         return summarize(self)
 
@@ -479,7 +482,9 @@ class CohortResult(Displayable):
         if found.withheld:
             return [found.withheld]
         answers = found.answers.values()
-        return [text for one in answers for text in (one.question, *one.paragraphs(details=False))]
+        return [
+            text for one in answers for text in (one.question, *map(str, one.lines(Rank.USUAL)))
+        ]
 
     def _preview(self) -> pd.DataFrame:
         return self.table

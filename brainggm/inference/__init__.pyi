@@ -1,11 +1,14 @@
 from ._across_runs._answer import (
+    DIRECT_MEANS as DIRECT_MEANS,
+    HYPOTHESES_QUESTION as HYPOTHESES_QUESTION,
+    Description as Description,
     ask as ask,
+    ask_direct as ask_direct,
     describe as describe,
-    is_found as is_found,
-    leading_regions as leading_regions,
-    notes_of as notes_of,
-    pair_tables as pair_tables,
-    unchecked_rivals as unchecked_rivals,
+)
+from ._across_runs._answer_places import (
+    COLUMNS_FROM_ZERO as COLUMNS_FROM_ZERO,
+    pair_name as pair_name,
 )
 from ._across_runs._change_result import (
     AssociationResult as AssociationResult,
@@ -20,6 +23,17 @@ from ._across_runs._cohort_graph import CohortGraph as CohortGraph, graph_of_pha
 from ._across_runs._comparison import (
     Comparison as Comparison,
     Testing as Testing,
+)
+from ._across_runs._findings import (
+    changed_direct as changed_direct,
+    is_found as is_found,
+    leading_regions as leading_regions,
+    network_table as network_table,
+    notes_of as notes_of,
+    pair_tables as pair_tables,
+    per_standard_deviation as per_standard_deviation,
+    unchecked_rivals as unchecked_rivals,
+    unlike_preparation as unlike_preparation,
 )
 from ._across_runs._group_test import GroupResult as GroupResult, group_test as group_test
 from ._across_runs._measures import MEASURES as MEASURES

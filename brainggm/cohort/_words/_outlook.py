@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 from brainggm._utils._messages import count
 from brainggm.cohort._failures import OK
 from brainggm.cohort._settings import CohortSettings
-from brainggm.cohort._words._conclusion import scope, short_runs
+from brainggm.cohort._words._conclusion import scope
+from brainggm.cohort._words._published import short_runs
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -8,28 +8,37 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from brainggm._utils._messages import Record, listing
+from brainggm._utils._messages import Record, listing, option
 from brainggm.cohort._failures import OK, kind_of
 from brainggm.cohort._tests import SUBJECT_TESTS
-from brainggm.cohort._words._conclusion import too_short
+from brainggm.cohort._words._published import too_short
 
 if TYPE_CHECKING:
     from brainggm.cohort._results import CohortResult
 
 _MOST_LINES = 12
 _MOST_OF_A_KIND = 3
+_LISTED_ABSENT = 7
 _NO_RUN = "no_run"
+_FOLLOW_FROM_COVERAGE = (
+    *("nothing_covered", "uncovered_regions"),
+    *("no_diagnostic", "phase_unsummarised"),
+)
 # The codes of warnings that the findings give in their own place.
 _IN_THE_FINDINGS = ("group_resolution", "variables_untested")
 
 
 @dataclass(frozen=True)
 class Problems:
-    """Why subjects have no result at all, what those with results lack, and the warnings."""
+    """Why subjects have no result at all, what those with results lack, and the warnings.
+
+    A missed visit is no failure: ``absences`` has a sentence for each phase that subjects lack.
+    """
 
     failed: list[Record]
     gaps: list[Record]
     warnings: list[Record]
+    absences: list[str]
 
 
 def problems(cohort: CohortResult) -> Problems:
@@ -40,14 +49,53 @@ def problems(cohort: CohortResult) -> Problems:
         for column in is_news
         for subject, target in table.loc[is_news[column], ["subject", "target"]].to_numpy()
     }
-    lost, failed, gaps = cohort.lost, [], []
+    lost, uncovered = cohort.lost, _lost_to_coverage(cohort)
+    failed, gaps, missed = [], [], []
     for record in cohort.failures:
-        if record.subject in lost and record.values["column"] == "status":
-            failed.append(record)
+        if is_missed_visit(record):
+            missed.append(record)
+        elif record.subject in lost and record.values["column"] == "status":
+            failed.append(uncovered.get(record.subject, record))
         elif (record.subject, record.values["target"], record.values["column"]) in news:
             gaps.append(record)
-    warnings = [record for record in cohort.records if record.code not in _IN_THE_FINDINGS]
-    return Problems(failed=_once(failed), gaps=_once(gaps), warnings=_once(warnings))
+    warnings = [
+        record
+        for record in cohort.records
+        if record.code not in _IN_THE_FINDINGS
+        and not (record.subject in uncovered and record.code in _FOLLOW_FROM_COVERAGE)
+    ]
+    return Problems(_once(failed), _once(gaps), _once(warnings), _absences(cohort, missed))
+
+
+def _lost_to_coverage(cohort: CohortResult) -> dict[str, Record]:
+    """Give the one cause for each subject who has too few regions left for any test."""
+    diagnostics, lost = cohort.diagnostics, cohort.lost
+    bare = set(diagnostics.loc[diagnostics["n_regions"] < 2, "subject"]) & set(lost)
+    causes: dict[str, Record] = {}
+    for record in cohort.records:
+        if record.subject in bare and record.code == "nothing_covered":
+            causes.setdefault(record.subject, record)
+    too_few = (
+        f"Fewer than two regions reach a coverage of {cohort.settings.min_coverage:g}. Check the "
+        f"registration, or lower {option('min_coverage')}."
+    )
+    for record in cohort.records:
+        if record.subject in bare and record.code == "uncovered_regions":
+            causes.setdefault(record.subject, Record("nothing_covered", too_few, record.subject))
+    return causes
+
+
+def _absences(cohort: CohortResult, missed: list[Record]) -> list[str]:
+    held = set(zip(cohort.diagnostics["subject"], cohort.diagnostics["phase"], strict=True))
+    subjects_of: dict[str, dict[str | None, None]] = {}
+    for record in missed:
+        for phase in cohort.settings.labels[record.values["target"]]:
+            if (record.subject, phase) not in held:
+                subjects_of.setdefault(phase, {})[record.subject] = None
+    return [
+        f"No run of phase {phase}, so left out there: {listing(subjects, _LISTED_ABSENT)}."
+        for phase, subjects in subjects_of.items()
+    ]
 
 
 def _once(records: Iterable[Record]) -> list[Record]:
@@ -113,17 +161,17 @@ def group_messages(records: Iterable[Record]) -> list[MessageKind]:
     return sorted(kinds.values(), key=lambda kind: (bool(kind.subjects), -len(kind.subjects)))
 
 
-def grouped(records: Iterable[Record]) -> list[str]:
+def grouped(records: Iterable[Record], most_of_a_kind: int = _MOST_OF_A_KIND) -> list[str]:
     """Write a line for each kind of record, with the subjects who have one like it."""
     lines = []
     for kind in group_messages(records):
         first, others = kind.subjects[:1], kind.subjects[1:]
         similar = f" [Similar: {listing(others, 5)}]" if others else ""
         # One subject's other runs are worth a line each; many subjects' are in the tables.
-        for record in kind.records[: 1 if others else _MOST_OF_A_KIND]:
+        for record in kind.records[: 1 if others else most_of_a_kind]:
             message = record.values.get("without_folders", record.message)
             lines.append(": ".join([*first, message]) + similar)
-        if not others and (rest := len(kind.records[_MOST_OF_A_KIND:])):
+        if not others and (rest := len(kind.records[most_of_a_kind:])):
             lines[-1] += f" [And {rest} more like it]"
     if len(lines) > _MOST_LINES:
         lines[_MOST_LINES:] = [f"{len(lines) - _MOST_LINES} more are in the tables."]

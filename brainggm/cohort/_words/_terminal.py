@@ -1,30 +1,30 @@
-"""A cohort's result as text for a terminal."""
+"""A cohort's result as text for a terminal: one fact to a line, on one screen."""
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from brainggm._store._text_files import printable
-from brainggm._utils._messages import Record, count
+from brainggm._utils._messages import Record, and_list, count
+from brainggm._utils._sentences import Rank, Sentence
 from brainggm.cohort._tests import TESTS
-from brainggm.cohort._words._conclusion import (
-    LEVEL_IN_DOUBT,
-    Findings,
-    findings,
-    short_runs,
-    title,
-    too_short,
-)
+from brainggm.cohort._words._conclusion import Findings, findings, title
 from brainggm.cohort._words._problems import Problems, grouped, problems
+from brainggm.cohort._words._published import LEVEL_IN_DOUBT, short_runs, too_short
 from brainggm.cohort._words._text import bullets, span, text_table, wrap
 
 if TYPE_CHECKING:
     from brainggm.cohort._results import CohortResult
 
-# So many subjects get a row each, below and without the answers across subjects.
+# A screen has 30 lines. The command adds a progress bar, two paths, and one line if subjects fail.
+_MOST_LINES = 27
+_LINES_PER_FURTHER_COMPARISON = 12
+# So many subjects get a row each, beside and without the answers across subjects.
 _FEW_ROWS, _MOST_ROWS = 5, 20
 _RANGE = {0: "lowest", 0.5: "median", 1: "highest"}
 # With more subjects than this, their dropped frames and regions are counted, not listed.
@@ -37,24 +37,41 @@ _ROUTINE = {
 _RECURRING = ("holm_resolution", "too_few_units")
 
 
+@dataclass(frozen=True)
+class _Block:
+    """Lines that a screen keeps or drops together."""
+
+    text: str
+    rank: Rank = Rank.ESSENTIAL
+
+
 def summarize(cohort: CohortResult) -> str:
-    """Lay out the subjects, the answers, long memory, and what went wrong."""
-    settings, table = cohort.settings, cohort.table
+    """Lay out the answers, long memory, and what went wrong.
+
+    What does not fit gives way: the spare facts, then the usual ones, and last the warnings about
+    single subjects beyond the first kind. Nothing essential goes, so the screen can still overflow.
+    """
     found, wrong = findings(cohort), problems(cohort)
-    heading = f"{title(settings)}, {count(table['subject'].nunique(), 'subject')}"
-    heading = printable(heading) + " (simulated data)" * cohort.simulated
-    analysed = table[~table["subject"].isin(list(cohort.lost))]
-    subjects = _main_table(cohort, analysed)
-    answers = _answers(found)
-    if found.withheld:
-        answers = _lines(wrap(short_runs(analysed, settings)), wrap(found.withheld))
-    rest = [] if found.withheld else [found.scope, _memory(cohort, found)]
-    warnings = bullets("Warnings", _warnings(cohort, wrong.warnings))
-    sections = [
-        _lines(heading, subjects and f"{subjects}\n", answers),
-        _lines(*map(wrap, rest), warnings, _gaps(wrong)),
-    ]
-    return "\n\n".join(filter(None, sections))
+    blocks = [block for block in _blocks(cohort, found) if block.text]
+    about_all, about_some = _warnings(cohort, wrong.warnings)
+    n_shown = len(about_some)
+
+    def screen() -> str:
+        hidden = len(about_some) - n_shown
+        heading = f"Warnings ({hidden} more in warnings.tsv)" if hidden else "Warnings"
+        warnings = bullets(heading, about_all + about_some[:n_shown])
+        return _lines(*(block.text for block in blocks), warnings, _gaps(wrong))
+
+    room = _room(cohort)
+    while screen().count("\n") >= room:
+        last_rank = max(block.rank for block in blocks)
+        if last_rank > Rank.ESSENTIAL:
+            del blocks[max(n for n, block in enumerate(blocks) if block.rank == last_rank)]
+        elif n_shown > 1:
+            n_shown -= 1
+        else:
+            break
+    return screen()
 
 
 def failures(cohort: CohortResult) -> str:
@@ -66,9 +83,44 @@ def failures(cohort: CohortResult) -> str:
     return _lines(*map(wrap, paragraphs), _gaps(problems(cohort)))
 
 
+def _room(cohort: CohortResult) -> int:
+    tests = [answer.result for answer in cohort.main_answers.values() if answer.result]
+    n_further = max(sum(len(test._comparisons) for test in tests) - 1, 0)
+    return _MOST_LINES - bool(cohort.failed) + _LINES_PER_FURTHER_COMPARISON * n_further
+
+
+def _blocks(cohort: CohortResult, found: Findings) -> Iterator[_Block]:
+    settings, table = cohort.settings, cohort.table
+    heading = f"{title(settings)}, {count(table['subject'].nunique(), 'subject')}"
+    yield _Block(printable(heading) + (" (simulated data)" if cohort.simulated else ""))
+    analysed = table[~table["subject"].isin(list(cohort.lost))]
+    yield _Block(
+        _main_table(cohort, analysed), Rank.USUAL if cohort.main_answers else Rank.ESSENTIAL
+    )
+    if found.withheld:
+        yield _Block(_lines(wrap(short_runs(analysed, settings)), wrap(found.withheld)))
+        return
+    for number, answer in enumerate(found.answers.values(), 1):
+        yield _Block(wrap(answer.question, f"{number}. " if len(found.answers) > 1 else ""))
+        for sentence in answer.lines(Rank.SPARE):
+            yield from _sentence_blocks(sentence)
+    yield _Block(wrap(found.scope))
+    yield _Block(wrap(found.numbering))
+    yield _Block(wrap(_memory(cohort, found)), Rank.USUAL)
+
+
+def _sentence_blocks(sentence: Sentence) -> Iterator[_Block]:
+    """Keep a sentence with its first item. The others are spare."""
+    items = [wrap(item, "     ") for item in sentence.items]
+    yield _Block(_lines(wrap(sentence.text, "   "), *items[:1]), sentence.rank)
+    yield from (_Block(item, Rank.SPARE) for item in items[1:])
+
+
 def _gaps(wrong: Problems) -> str:
     return _lines(
-        bullets("Not computed", grouped(wrong.gaps)), bullets("Failed", grouped(wrong.failed))
+        *map(wrap, wrong.absences),
+        bullets("Not computed", grouped(wrong.gaps)),
+        bullets("Failed", grouped(wrong.failed)),
     )
 
 
@@ -76,60 +128,53 @@ def _lines(*parts: str) -> str:
     return "\n".join(filter(None, parts))
 
 
-def _answers(found: Findings) -> str:
-    lines = []
-    for number, answer in enumerate(found.answers.values(), 1):
-        lines.append(wrap(answer.question, f"{number}. " * (len(found.answers) > 1)))
-        for paragraph in answer.paragraphs(details=False):
-            text, *items = paragraph.split("\n")
-            lines += [wrap(text, "   "), *(wrap(item, "     ") for item in items)]
-    return _lines(*lines)
-
-
 def _memory(cohort: CohortResult, found: Findings) -> str:
-    """Give the first phase's sentence, then the phases that agree with it, then the others."""
-    if not found.memory:
-        return ""
-    first, *later = found.memory
-    verdicts = {phase: (pool.verdict, pool.theory) for phase, pool in cohort.memory.items()}
-    alike = [p for p in later if p in verdicts and verdicts[p] == verdicts.get(first)]
-    sentences = [f"{first}: {found.memory[first]}"]
-    sentences += [f"Likewise in {' and '.join(alike)}."] * bool(alike)
-    for phase in (phase for phase in later if phase not in alike):
+    """Give each verdict once, with the phases that have it. The report has the figures."""
+    phases_of: dict[str, list[str]] = {}
+    for phase in found.memory:
         if (pool := cohort.memory.get(phase)) is None:
-            sentences.append(f"{phase}: {found.memory[phase]}")
+            verdict = "not tested"
         elif pool.reason:
-            sentences.append(f"In {phase} the data cannot tell.")
+            verdict = "cannot tell"
         else:
-            sentences.append(
-                f"In {phase} long memory is {pool.verdict}, and H < 0.75 is {pool.theory}."
-            )
-    return " ".join(sentences)
+            verdict = f"{pool.verdict}, with H < 0.75 {pool.theory},"
+        phases_of.setdefault(verdict, []).append(phase)
+    verdicts = [f"{verdict} in {and_list(phases)}" for verdict, phases in phases_of.items()]
+    return f"Long memory: {'; '.join(verdicts)}." if verdicts else ""
 
 
-def _warnings(cohort: CohortResult, records: list[Record]) -> list[str]:
-    """Leave the routine to ``warnings.tsv``, so that the unusual is seen."""
-    said, counts = {LEVEL_IN_DOUBT} if cohort.family_sizes else set(), []
+def _warnings(cohort: CohortResult, records: list[Record]) -> tuple[list[str], list[str]]:
+    """Word those about the whole cohort, and those about some subjects.
+
+    The routine is left to ``warnings.tsv``, so that the unusual is seen.
+    """
+    told, counts = {LEVEL_IN_DOUBT} if cohort.family_sizes else set(), []
     for code, (column, what) in _ROUTINE.items():
         rows = cohort.table[cohort.table[column] > 0]
         if len(rows) and len({r.subject for r in records if r.code == code}) > _FEW:
-            said.add(code)
+            told.add(code)
             who = count(rows["subject"].nunique(), "subject")
-            plural = "s" * int(rows[column].max() > 1)
-            counts.append(f"{span(rows[column])} {what}{plural} in each of {who}")
+            units = f"{what}s" if rows[column].max() > 1 else what
+            counts.append(f"{span(rows[column])} {units} in each of {who}")
     # Each test and target raises these anew, with the same remedy.
     first = {r.code: r for r in reversed(records) if r.code in _RECURRING}
-    lines = grouped(r for r in records if r.code not in said and first.get(r.code, r) is r)
-    return [f"Left out: {', and '.join(counts)}."] * bool(counts) + lines
+    kept = [r for r in records if r.code not in told and first.get(r.code, r) is r]
+    about_all = grouped(r for r in kept if r.subject is None)
+    if counts:
+        about_all.append(f"Left out: {', and '.join(counts)}.")
+    return about_all, grouped((r for r in kept if r.subject is not None), most_of_a_kind=1)
 
 
 def _main_table(cohort: CohortResult, table: pd.DataFrame) -> str:
-    """Show the subjects' p-values, or their range where the rows would crowd out the answers."""
+    """Show the subjects' p-values or their range, unless they would crowd out the answers."""
     main = [name for test in TESTS for name, column in test.columns.items() if column.main]
-    filled = [name for name in main if name in table and table[name].count()]
+    filled = [name for name in main if table[name].count()]
+    n_subjects = table["subject"].nunique()
     if not any(test.pvalue in filled for test in TESTS):
         return ""
-    if table["subject"].nunique() > (_FEW_ROWS if cohort.main_answers else _MOST_ROWS):
+    if cohort.main_answers and n_subjects > _FEW_ROWS:
+        return ""
+    if n_subjects > _MOST_ROWS:
         figures = table.groupby("target", sort=False)[["n_regions", *filled]]
         table = figures.quantile(np.array([*_RANGE]), "nearest").rename(_RANGE, level=1)
         table = table.reset_index(names=["target", "subject"])

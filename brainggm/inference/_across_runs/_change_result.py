@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 from brainggm._utils._display import Displayable
 from brainggm._utils._earlier_releases import change_fields
 from brainggm._utils._messages import Record, listing
-from brainggm.inference._across_runs._answer import is_found, short_answer, summarize
+from brainggm.inference._across_runs._answer import summarize
+from brainggm.inference._across_runs._findings import is_found, short_answer
 from brainggm.inference._across_runs._measures import MEASURES
 from brainggm.inference._across_runs._phase_weights import PhaseWeights
 from brainggm.inference._across_runs._study_design import StudyDesign
@@ -257,8 +258,9 @@ class ChangeResult(Displayable):
         Returns
         -------
         str
-            The question and its answer, from the whole network to regions, networks and pairs;
-            then the subjects, and the ``notes``.
+            A fact to a line: any hypotheses; the whole network, its regions, networks and pairs,
+            the subjects and the ``notes``; and the direct connections. Slopes are per standard
+            deviation of the predictor.
         """
         return summarize(self, names)
 

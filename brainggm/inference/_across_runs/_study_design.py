@@ -15,6 +15,7 @@ class Terms(NamedTuple):
     estimate: str  # What is estimated for each pair.
     finding: str  # What the test finds, if it rejects.
     did: str  # What a region or a pair that has the effect did.
+    in_correlations: str  # What the correlations did, by so much.
     pair: str  # What such a pair is called.
     falling: str  # A negative effect on a correlation.
     rising: str  # A positive one.
@@ -27,6 +28,7 @@ _TERMS: dict[tuple[Tested, bool], Terms] = {
         estimate="mean change",
         finding="consistent change",
         did="changed",
+        in_correlations="Correlations changed",
         pair="changed pair",
         falling="weaker",
         rising="stronger",
@@ -36,6 +38,7 @@ _TERMS: dict[tuple[Tested, bool], Terms] = {
         estimate="group difference",
         finding="difference",
         did="changed differently by group",
+        in_correlations="Their changes in correlation differ",
         pair="changed pair",
         falling="a more negative change",
         rising="a more positive change",
@@ -45,6 +48,7 @@ _TERMS: dict[tuple[Tested, bool], Terms] = {
         estimate="group difference",
         finding="difference",
         did="differed by group",
+        in_correlations="Their correlations differ",
         pair="differing pair",
         falling="weaker",
         rising="stronger",
@@ -54,6 +58,7 @@ _TERMS: dict[tuple[Tested, bool], Terms] = {
         estimate="slope",
         finding="relation to {predictor}",
         did="changed with {predictor}",
+        in_correlations="The change in correlations varies",
         pair="associated pair",
         falling="negative slope",
         rising="positive slope",
@@ -63,6 +68,7 @@ _TERMS: dict[tuple[Tested, bool], Terms] = {
         estimate="slope",
         finding="relation to {predictor}",
         did="varied with {predictor}",
+        in_correlations="Correlations vary",
         pair="associated pair",
         falling="negative slope",
         rising="positive slope",
