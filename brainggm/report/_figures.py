@@ -10,6 +10,7 @@ from typing import Any
 import matplotlib.style
 import numpy as np
 import pandas as pd
+from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
 
 from brainggm import plotting
@@ -18,9 +19,7 @@ from brainggm.exceptions import InputError
 from brainggm.inference import ChangeResult
 from brainggm.plotting import (
     PERCENTILES,
-    coordinates_of,
     draw_acf,
-    draw_coverage_dots,
     draw_coverage_table,
     rows_height,
 )
@@ -34,7 +33,6 @@ _STYLE = {
     "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
 }
 _PIXELS_PER_INCH = 100
-_BRAIN_DPI = 130
 _ACF_MARGINS = {"left": 0.06, "right": 0.99, "bottom": 0.2, "top": 0.82, "wspace": 0.08}
 
 
@@ -60,19 +58,17 @@ def house_style() -> Iterator[None]:
 
 def region_map(test: ChangeResult, cohort: CohortResult) -> Picture:
     """Draw the regions' sizes on as much of a brain as the atlas tells."""
-    return _raster(plotting.region_map_figure(test, cohort))
+    return _picture(plotting.region_map_figure(test, cohort))
 
 
-def partners(test: ChangeResult, cohort: CohortResult, n_regions: int) -> Picture | None:
-    """Draw the effect on each correlation of so many leading regions."""
-    if not n_regions:
-        return None
-    return _raster(plotting.region_partners_figure(test, cohort, regions=int(n_regions)))
+def partners(test: ChangeResult, cohort: CohortResult) -> Picture:
+    """Draw the effect on each correlation of the leading region."""
+    return _picture(plotting.region_partners_figure(test, cohort, regions=1))
 
 
 def synchrony(test: ChangeResult, cohort: CohortResult) -> Picture:
     """Draw the intersubject correlation of each phase that is locked in time."""
-    return _raster(plotting.synchrony_figure(test, cohort))
+    return _picture(plotting.synchrony_figure(test, cohort))
 
 
 def networks(test: ChangeResult, legend: Legend) -> Picture | None:
@@ -85,22 +81,9 @@ def matrix(test: ChangeResult, legend: Legend) -> Picture | None:
     return _drawn(plotting.plot_graph_matrix, test, (5.6, 4.7), legend.table)
 
 
-def connectome(test: ChangeResult, legend: Legend) -> Picture | None:
-    """Draw the significant pairs in the brain, if there are any and their places are known."""
-    # Loading nilearn's plots takes seconds, which an empty brain is not worth.
-    if coordinates_of(legend.table) is None or not np.any(test.edges["pvalue"] <= test.level):
-        return None
-    return _drawn(plotting.plot_connectome, test, (10.0, 3.4), legend.table)
-
-
-def sizes(test: ChangeResult) -> Picture | None:
-    """Draw the size with its interval, beside those between repeats."""
-    return _drawn(plotting.plot_sizes, test, (6.4, 1.2 + 0.4 * len(test.sizes)))
-
-
 def held_out_scores(test: ChangeResult) -> Picture | None:
     """Draw the subjects against their group or predictor."""
-    return _drawn(plotting.plot_held_out_scores, test, (5.6, 3.6 * (len(test.by_group) or 1)))
+    return _drawn(plotting.plot_held_out_scores, test, (5.6, 3.6 * len(test._comparisons)))
 
 
 def scores(test: ChangeResult) -> Picture | None:
@@ -111,7 +94,7 @@ def scores(test: ChangeResult) -> Picture | None:
 
 def motion(test: ChangeResult) -> Picture | None:
     """Draw motion and the scores against it, if it is known."""
-    return _drawn(plotting.plot_motion, test, (9.6, 3.5 * (len(test.by_group) or 1)))
+    return _drawn(plotting.plot_motion, test, (9.6, 3.5 * len(test._comparisons)))
 
 
 def spectrum(memory: Any) -> Picture | None:
@@ -119,15 +102,13 @@ def spectrum(memory: Any) -> Picture | None:
     return _drawn(plotting.plot_spectrum, memory, (5.4, 3.9))
 
 
-def hurst(exponents: Mapping[str, Any], limits: tuple[float, float]) -> Picture:
-    """Draw one phase's exponents, on an axis that all phases share."""
+def hurst(exponents: Mapping[str, Any]) -> Picture:
+    """Draw one phase's exponents."""
     figure = Figure((5.4, 2.8 + rows_height(len(exponents))), layout="constrained")
-    histogram, boxes = plotting.plot_hurst(exponents, ax=figure.add_subplot())
+    histogram, _ = plotting.plot_hurst(exponents, ax=figure.add_subplot())
     # The usual title counts the exponents above 0.5, which short memory puts there too.
     median = np.nanmedian(np.concatenate([*exponents.values()]))
     histogram.set_title(f"Median {median:.2f}", fontsize="medium")
-    for ax in (histogram, boxes):
-        ax.set_xlim(limits)
     return _picture(figure)
 
 
@@ -144,16 +125,11 @@ def acf(result: CohortResult, phase: str, exponents: Mapping[str, Any]) -> Pictu
     return _picture(figure)
 
 
-def coverage(shares: pd.DataFrame, legend: Legend) -> dict[str, Picture]:
-    """Draw coverage by subject and region, and its medians in the brain if the atlas has one."""
+def coverage(shares: pd.DataFrame) -> Picture:
+    """Draw coverage by subject and region."""
     figure = Figure((11.0, 0.9 + min(rows_height(len(shares)), 3.5)), layout="constrained")
     draw_coverage_table(shares, figure.add_subplot())
-    pictures = {"table": _picture(figure)}
-    if (places := coordinates_of(legend.table)) is not None:
-        figure = Figure((10.0, 3.2), layout="compressed")
-        draw_coverage_dots(shares.median().to_numpy(), places, figure.add_subplot())
-        pictures["brain"] = _picture(figure)
-    return pictures
+    return _picture(figure)
 
 
 def _drawn(
@@ -168,14 +144,9 @@ def _drawn(
     return _picture(figure)
 
 
-def _raster(figure: Figure) -> Picture:
-    """Take a figure whose views of the brain are pixels, and need more of them."""
-    figure.set_dpi(_BRAIN_DPI)
-    return _picture(figure)
-
-
 def _picture(figure: Figure) -> Picture:
     stream = io.BytesIO()
-    figure.savefig(stream, format="svg", dpi="figure", metadata={"Date": None, "Creator": None})
+    # savefig would first draw the whole figure once more, only to lay it out.
+    FigureCanvasSVG(figure).print_svg(stream, metadata={"Date": None, "Creator": None})
     width, height = (round(side * _PIXELS_PER_INCH) for side in figure.get_size_inches())
     return Picture(data_uri(stream.getvalue(), "image/svg+xml"), width, height)

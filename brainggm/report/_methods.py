@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from brainggm._utils._messages import count
+from brainggm._utils._messages import and_list, count
 from brainggm._version import __version__
 from brainggm.cohort import (
     GROUP,
@@ -18,7 +18,7 @@ from brainggm.cohort import (
     span,
 )
 from brainggm.diagnostics import MEMORY_METHOD
-from brainggm.inference import MEASURES, pair_tables
+from brainggm.inference import MEASURES, ChangeResult, network_table, notes_of, pair_tables, unlike_preparation
 
 Used = Mapping[str, Sequence[float]]
 
@@ -38,13 +38,21 @@ _REGRESSORS = {
 }
 # nilearn's thresholds for scrubbing, which apply where the settings give none.
 _DEFAULT_FD, _DEFAULT_STD_DVARS = 0.5, 1.5
-_COVARIATES = {"motion_change": "the change in mean framewise displacement"}
+_VARIABLES = {
+    "motion_change": "the change in mean framewise displacement",
+    "mean_fd": "mean framewise displacement",
+}
+# By the code of the note that says that it was done.
+_WEIGHTINGS = {
+    "groups_weighted": "Since one side of the comparison varied more than the other, the tests of "
+    "pairs weighted each side by its own variance.",
+}
 _CHECKS = {
     "stimulus": "Since subjects' series were correlated in time, the test was repeated after the "
     "other subjects' mean response, fitted for gain and delay, was removed from each run.",
     "motion": "As a check for head motion, the test was repeated with mean framewise displacement "
     "as a covariate, weighted as the phases were, in the form that gave the largest p-value.",
-    "order": "As a check for order, the size of the change was compared with that between the "
+    "order": "Whether the change exceeds a repeat's was tested against the change between the "
     "first two runs of a phase, by a one-sided jackknife test.",
 }
 
@@ -69,6 +77,7 @@ def write_methods(result: CohortResult) -> Methods:
     parts = [
         _data(result, used),
         _subject_tests(result, used, published),
+        _graphs(result),
         _whole_network(tests),
         _places(result, tests),
         _rivals(tests),
@@ -86,8 +95,10 @@ def _data(result: CohortResult, used: Used) -> Iterator[str]:
         f"{'Simulated data' if result.simulated else 'Data'} of {subjects} were analysed with "
         f"brainggm {result.versions.get('brainggm', __version__)}."
     )
-    if result.lost:
-        yield f"For {len(result.lost):,} of them no test could be made."
+    if absent := result._absent:
+        yield f"{len(absent):,} of them lacked a phase, and were left out where it was needed."
+    if failed := result.lost.keys() - absent.keys():
+        yield f"For {len(failed):,} of them no test could be made."
     if result.diagnostics.empty:
         return
     yield from _parcellation(result)
@@ -182,7 +193,7 @@ def _what_was_left(result: CohortResult, used: Used) -> Iterator[str]:
     if chosen := scope(result.table, result.settings):
         yield chosen
     if result.table["n_regions"].count():
-        where = " in every phase compared" * (len(result.settings.phases) > 1)
+        where = " in every phase compared" if len(result.settings.phases) > 1 else ""
         yield f"Tests used the {span(result.table['n_regions'])} regions that were usable{where}."
 
 
@@ -233,31 +244,58 @@ def _subject_tests(result: CohortResult, used: Used, tests: Iterable[Test]) -> I
         )
 
 
-def _whole_network(tests: list[Any]) -> Iterator[str]:
+def _graphs(result: CohortResult) -> Iterator[str]:
+    if not (graphs := list(result.graphs.values())):
+        return
+    relatives = " (relatives averaged)" if result.settings.families else ""
+    yield (
+        f"The cohort's graph of direct connections was estimated in {and_list(result.graphs)}. "
+        "After one autoregressive filter, each region was given the "
+        f"{span(graph.n_neighbours for graph in graphs)} neighbours with the largest partial "
+        "correlations in the cohort's mean matrix. In each subject, the partial correlation of two "
+        "regions was taken given the neighbours of each, and the two values were averaged. A pair "
+        f"was an edge if its mean over subjects{relatives} was shown to exceed "
+        f"{graphs[0].min_strength:g} in size (t test with a variance moderated by all pairs; false "
+        f"discovery rate {graphs[0].alpha:g}; Benjamini and Hochberg, 1995), and its plain "
+        "correlation was as strong, with the same sign."
+    )
+
+
+def _whole_network(tests: list[ChangeResult]) -> Iterator[str]:
     if not tests:
         return
-    first, one_person = tests[0], all(test.design == "person" for test in tests)
+    design = tests[0]._study_design
     yield (
-        f"The whole network was tested with brainggm's "
-        f"{'change' if first.is_change else 'association'} test. Each run was whitened in time by "
-        "an autoregressive filter, and across regions by one shrunk correlation matrix fitted to "
-        "a held-out fifth of all runs, and was reduced to the arcsines of its correlations."
+        f"The whole network was tested with brainggm's {design.test_name}. Each run was whitened "
+        "in time by an autoregressive filter, and across regions by one shrunk correlation matrix "
+        "fitted to a held-out fifth of all runs, and was reduced to the arcsines of its "
+        "correlations."
     )
-    if first.is_change and not one_person:
-        contrasts = dict.fromkeys(test.sizes["contrast"][0] for test in tests)
+    if design.compares_phases and not design.one_person:
+        contrasts = dict.fromkeys(test._study_design.weights.label for test in tests)
         yield f"A subject's change was {' or '.join(contrasts)}, each phase averaged over its runs."
     yield (
-        "The statistic was the sum of the inner products of different "
-        f"{'runs' if one_person else 'subjects'} (Chen and Qin, 2010)."
+        f"The statistic was the sum of the inner products of different {design.units} (Chen and "
+        "Qin, 2010)."
     )
-    if plain := [t for t in tests if not (t.groups or t.predictor or t.covariates)]:
-        scheme = "permutations of the runs" if one_person else "sign flips of whole subjects"
-        yield f"A consistent change was tested by {_resamples(plain)} {scheme}."
+    if related := [test for test in tests if _has_relatives(test)]:
+        yield (
+            f"The subjects came from {span(test.n_families for test in related)} families. "
+            "Products between relatives were left out of the statistic, and standard errors were "
+            "clustered by family."
+        )
+    if plain := [test for test in tests if test._study_design.is_plain_change]:
+        yield f"A consistent change was tested by {_resampling(plain)}."
     if further := [test for test in tests if test not in plain]:
         yield from _variables(further)
+    if any(np.isfinite(test.rms_difference) for test in tests):
+        yield (
+            "The effect was expressed as the root mean square over pairs of the part in plain "
+            "correlations that subjects share, corrected for noise, with a jackknife interval."
+        )
     if any(np.isfinite(test.size_interval[1]) for test in tests):
-        yield "The size was the root mean square over pairs, with a jackknife interval."
-    if plain and not one_person:
+        yield "The size was the root mean square on the test's scale, with a jackknife interval."
+    if plain and not design.one_person:
         yield "A subject's score was their change, projected on the other subjects' mean change."
     if repeats := [len(test.repeats) for test in plain if test.subjects["pvalue"].count()]:
         yield (
@@ -266,27 +304,52 @@ def _whole_network(tests: list[Any]) -> Iterator[str]:
         )
 
 
-def _variables(tests: list[Any]) -> Iterator[str]:
-    first = tests[0]
-    what = "The change" if first.is_change else "Connectivity"
-    permuted = f"by {_resamples(tests)} permutations of the subjects"
-    if first.groups:
+def _has_relatives(test: ChangeResult) -> bool:
+    return 0 < test.n_families < test.n_subjects
+
+
+def _has_record(tests: list[ChangeResult], code: str) -> bool:
+    return any(record.code == code for test in tests for record in notes_of(test))
+
+
+def _resampling(tests: list[ChangeResult]) -> str:
+    design = tests[0]._study_design
+    if design.one_person:
+        scheme = "permutations of the runs"
+    elif _has_relatives(tests[0]):
+        scheme = "sign flips of whole families"
+    elif design.tested == "mean":
+        scheme = "sign flips of whole subjects"
+    elif _has_record(tests, "permuted_within_categories"):
+        scheme = "permutations of the subjects within the covariates' categories"
+    else:
+        scheme = "permutations of the subjects"
+    return f"{_resamples(tests)} {scheme}"
+
+
+def _variables(tests: list[ChangeResult]) -> Iterator[str]:
+    design = tests[0]._study_design
+    what = "The change" if design.compares_phases else "Connectivity"
+    if design.tested == "groups":
         groups = dict.fromkeys(group for test in tests for group in test.groups)
         reference, *others = (
             f"{group} (n = {span((test.subjects['group'] == group).sum() for test in tests)})"
             for group in groups
         )
-        each = "each of " * (len(others) > 1)
+        each = "each of " if len(others) > 1 else ""
         yield (
-            f"{what} was compared between the group {reference} and {each}{' and '.join(others)} "
-            f"{permuted}."
+            f"{what} was compared between the group {reference} and {each}{and_list(others)} "
+            f"by {_resampling(tests)}."
         )
-    elif first.predictor:
-        n_subjects = span(test.n_subjects for test in tests)
-        yield f"{what} was regressed on {first.predictor} (n = {n_subjects}), tested {permuted}."
-    if first.covariates:
-        names = ", ".join(_COVARIATES.get(name, name) for name in first.covariates)
-        how = "This was" if first.groups or first.predictor else "The tests were repeated,"
+    elif design.tested == "predictor":
+        yield (
+            f"{what} was regressed on {_VARIABLES.get(design.predictor, design.predictor)} (n = "
+            f"{span(test.n_subjects for test in tests)}), tested by {_resampling(tests)}. Slopes "
+            "are given per standard deviation."
+        )
+    if design.covariates:
+        names = ", ".join(_VARIABLES.get(name, name) for name in design.covariates)
+        how = "The tests were repeated," if design.tested == "mean" else "This was"
         yield f"{how} adjusted for {names} by Smith's resampling scheme (Winkler et al., 2014)."
     places = dict.fromkeys(
         note.values["place"] for t in tests for note in t.records if note.code == "origins"
@@ -295,7 +358,7 @@ def _variables(tests: list[Any]) -> Iterator[str]:
         yield f"The adjusted change was evaluated for a subject with {', or with '.join(places)}."
 
 
-def _places(result: CohortResult, tests: list[Any]) -> Iterator[str]:
+def _places(result: CohortResult, tests: list[ChangeResult]) -> Iterator[str]:
     if not tests:
         return
     if any(test.by_region is not None for test in tests):
@@ -303,13 +366,11 @@ def _places(result: CohortResult, tests: list[Any]) -> Iterator[str]:
             "Each region was tested by the same statistic on its own correlations, without the "
             "whitening across regions."
         )
-    effects = dict.fromkeys(
-        "group difference" if test.groups else "slope" if test.predictor else "mean change"
-        for test in tests
-    )
+    effects = dict.fromkeys(test._study_design.terms.estimate for test in tests)
     kinds = dict.fromkeys(kind for test in tests for kind in pair_tables(test) or [test.kind])
     units = "pair of regions"
-    if measures := dict.fromkeys(test.measure for test in tests if test.networks is not None):
+    networks = map(network_table, tests)
+    if measures := dict.fromkeys(MEASURES[kind] for kind, table in networks if table is not None):
         source = " (Finn et al., 2015)" if result.atlas_name == "Shen-268" else ""
         units += f", and in mean {' or '.join(measures)} for each pair of networks{source}"
     yield (
@@ -317,22 +378,50 @@ def _places(result: CohortResult, tests: list[Any]) -> Iterator[str]:
         f"{'were' if len(effects) > 1 else 'was'} estimated for each {units}, with a "
         f"{100 * (1 - result.settings.alpha):g}% confidence interval."
     )
-    if any(note.code == "partials_by_stretches" for test in tests for note in test.records):
+    if _has_record(tests, "partials_by_stretches"):
         yield "Partial correlations were averaged over stretches as long as the shortest phase."
+    yield from _direct(tests)
+    yield from (sentence for code, sentence in _WEIGHTINGS.items() if _has_record(tests, code))
+    rates = "(Benjamini and Hochberg, 1995)"
+    if not _has_record(tests, "step_up_qvalues"):
+        rates = f"from the resamples for pairs, and for regions by the step-up rule {rates}"
     yield (
         "Each kind of unit and measure was a family of its own, with family-wise p-values from the "
         "resampled maximum statistic (Nichols and Holmes, 2002) and false discovery rate q-values "
-        "(Benjamini and Hochberg, 1995)."
+        f"{rates}."
     )
+    if any(test.hypotheses is not None for test in tests):
+        chosen = "; ".join(f"{first} with {second}" for first, second in result.settings.between)
+        yield (
+            f"Mean correlations that were chosen beforehand ({chosen}) were tested in the same "
+            "way, and corrected over these alone."
+        )
 
 
-def _rivals(tests: list[Any]) -> Iterator[str]:
-    tests = [one for test in tests for one in test.by_group.values() or [test]]
+def _direct(tests: list[ChangeResult]) -> Iterator[str]:
+    if not (tables := [test.direct for test in tests if test.direct is not None]):
+        return
+    tested = [test for test in tests if test.direct is not None]
+    yield (
+        "Direct connections were tested likewise, as partial correlations of the unfiltered runs "
+        f"given each end's {span(test.n_neighbours for test in tested)} likeliest neighbours, with "
+        "variances moderated by all pairs. The neighbours, and the pairs that were strong enough "
+        "to test, were chosen from all phases and subjects alike."
+    )
+    if any(table["status"].isin(["gained", "lost"]).any() for table in tables):
+        yield (
+            "One that passed the false discovery rate was called gained or lost if it was below "
+            f"{tested[0].min_strength:g} on one side."
+        )
+
+
+def _rivals(tests: list[ChangeResult]) -> Iterator[str]:
+    tests = [one for test in tests for one in test._comparisons]
     tables = [test.checks for test in tests if test.checks is not None]
     made = {row.check for table in tables for row in table.dropna(subset="pvalue").itertuples()}
     yield from (sentence for check, sentence in _CHECKS.items() if check in made)
-    if any(test.filtered_differently for test in tests):
-        yield "The runs were found to have been filtered differently, which confounds these tests."
+    if causes := dict.fromkeys(filter(None, map(unlike_preparation, tests))):
+        yield f"These tests are confounded by {and_list(causes)}."
 
 
 def _compatibility(result: CohortResult, used: Used) -> Iterator[str]:
@@ -359,16 +448,16 @@ def _families(result: CohortResult) -> Iterator[str]:
             f"method (Holm, 1979; family size {sizes}) at level {settings.alpha:g}."
         )
     tests = [answer.result for answer in result.answers if answer.result]
-    if levels := {one.level for test in tests for one in test.by_group.values() or [test]}:
-        shared = f", their share of {settings.alpha:g}" * (min(levels) < settings.alpha)
+    if levels := {one.level for test in tests for one in test._comparisons}:
+        shared = f", their share of {settings.alpha:g}" if min(levels) < settings.alpha else ""
         named = " or ".join(f"{level:.3g}" for level in sorted(levels, reverse=True))
         yield f"Tests across subjects were judged at level {named}{shared}."
     if tests or any(_ran(result, test.pvalue) for test in TESTS if test.resampled):
         yield f"The random seed was {settings.seed}."
-    if result.failed and _ran(result, "p_target"):
+    if (failed := result.failed.keys() - result._absent.keys()) and _ran(result, "p_target"):
         yield (
             "The containment test could not be completed for "
-            f"{count(len(result.failed), 'subject')}; a test that was not computed is in no family."
+            f"{count(len(failed), 'subject')}; a test that was not computed is in no family."
         )
 
 

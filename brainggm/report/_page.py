@@ -9,6 +9,7 @@ from collections import defaultdict
 from dataclasses import fields
 from functools import cache
 from importlib.resources import files
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,7 @@ from markupsafe import Markup
 from brainggm._store._report_and_demo import write_report_file
 from brainggm._store._text_files import MISSING
 from brainggm._utils._messages import listing
+from brainggm._utils._sentences import Rank
 from brainggm.cohort import (
     COLUMNS,
     OK,
@@ -59,10 +61,10 @@ _QUESTIONS = {"published": "Published procedure", "change": "Change"}
 def write_report(result: CohortResult, path: str | os.PathLike[str]) -> Path:
     """Write a cohort's results as one HTML file that opens offline.
 
-    The page gives the answers: what the published procedure says, and the tests across subjects.
-    Then come the regions on a brain, networks and pairs, the rival explanations, checks of the
-    data, a section per subject, and a methods paragraph. Subjects are read one at a time, and
-    only the first 200: the others are in the answers and the tables, but have no section.
+    The page opens with the answers, on one screen. Then come the direct connections, the regions
+    on a brain, networks and pairs, the rival explanations, checks of the data, a section per
+    subject, and a methods paragraph. Subjects are read one at a time, and only the first 200: the
+    others are in the answers and the tables, but have no section.
 
     Parameters
     ----------
@@ -94,7 +96,8 @@ def _render(result: CohortResult) -> str:
         "settings": settings,
         # Anchors are numbered, since a subject's id may hold any character.
         "anchors": {name: f"subject-{n}" for n, name in enumerate(detailed, 1)},
-        "lost": result.lost,
+        "lost": result.lost.keys() - result._absent.keys(),
+        "absent": result._absent,
         "OK": OK,
     }
     checks = DataChecks(result)
@@ -106,15 +109,19 @@ def _render(result: CohortResult) -> str:
         contents = describe_subject(subject, rows_of[name], result.atlas)
         sections.append(Markup(template.render(**shared, subject=contents)))
         for comparison in contents["comparisons"]:
-            label = name + f", {comparison['row']['target']}" * (len(settings.targets) > 1)
+            label = f"{name}, {comparison['row']['target']}" if len(settings.targets) > 1 else name
             differing += [(label, pair) for pair in comparison["differing"]]
-    script = _asset("report.js")
+    script, wrong = _asset("report.js"), problems(result)
     return (
         _environment()
         .get_template("report.html")
         .render(
             **shared,
-            **{name: group_messages(records) for name, records in vars(problems(result)).items()},
+            failed=group_messages(wrong.failed),
+            gaps=group_messages(wrong.gaps),
+            warnings=group_messages(wrong.warnings),
+            absences=wrong.absences,
+            variable_notes=[*dict.fromkeys(chain(*result.variable_notes.values()))],
             **describe_answers(result),
             n_subjects=len(rows_of),
             result=result,
@@ -125,7 +132,6 @@ def _render(result: CohortResult) -> str:
             columns=_columns(table, settings),
             rows=table.to_dict("records"),
             title=title(settings),
-            tallies=_tallies(table, settings.alpha),
             differing=differing,
             group_tests=_group_tests(result),
             motion=_motion(result.diagnostics),
@@ -171,17 +177,6 @@ def _motion(diagnostics: pd.DataFrame) -> list[dict[Any, Any]]:
     known = diagnostics.dropna(subset="mean_fd")
     summary = known.groupby("phase", sort=False)["mean_fd"].agg(["count", "median", "min", "max"])
     return summary.reset_index().to_dict("records")
-
-
-def _tallies(table: pd.DataFrame, alpha: float) -> dict[str, dict[Any, tuple[int, int]]]:
-    """Count the subjects who reject and who were tested, by column and target."""
-    return {
-        column: {
-            target: ((pvalues <= alpha).sum(), len(pvalues))
-            for target, pvalues in table.dropna(subset=column).groupby("target", sort=False)[column]
-        }
-        for column in ("p_target_holm", "p_control", "p_change_holm")
-    }
 
 
 def _group_tests(result: CohortResult) -> list[tuple[str, dict[str, Any]]]:
@@ -234,7 +229,7 @@ class DataChecks:
             "most_lost": [
                 f"{legend.names[r]} ({n})" for r, n in lost.head(_LISTED_REGIONS).items()
             ],
-            "figures": _figures.coverage(shares, legend) if shares.min(axis=None) < 1 else {},
+            "figure": _figures.coverage(shares) if shares.min(axis=None) < 1 else None,
         }
 
     def spectra(self) -> dict[str, _figures.Picture | None]:
@@ -242,22 +237,16 @@ class DataChecks:
         pools = self._result.memory.items()
         return {phase: _figures.spectrum(self._spectra[phase] or pool) for phase, pool in pools}
 
-    def exponents(self) -> list[dict[str, Any]]:
-        """Draw the paper's two figures for each phase, the exponents on one common axis."""
-        settings, exponents = self._result.settings, self._exponents
-        everything = np.concatenate(
-            [[0.5, 0.75], *(values for of in exponents.values() for values in of.values())]
-        )
-        limits = np.nanmin(everything) - 0.03, np.nanmax(everything) + 0.03
-        return [
-            {
-                "phase": phase,
-                "hurst": _figures.hurst(exponents[phase], limits),
-                "acf": _figures.acf(self._result, phase, exponents[phase]),
-            }
-            for phase in settings.phases
-            if phase in exponents
-        ]
+    def exponents(self) -> dict[str, Any] | None:
+        """Draw the paper's two figures for the first phase, as the paper does."""
+        phase = next((p for p in self._result.settings.phases if p in self._exponents), None)
+        if phase is None:
+            return None
+        return {
+            "phase": phase,
+            "hurst": _figures.hurst(self._exponents[phase]),
+            "acf": _figures.acf(self._result, phase, self._exponents[phase]),
+        }
 
 
 def _pvalue(value: Any) -> str:
@@ -295,5 +284,6 @@ def _environment() -> jinja2.Environment:
         "number": _number,
         "listing": listing,
     }
+    environment.globals["Rank"] = Rank
     environment.tests["missing"] = pd.isna
     return environment

@@ -111,7 +111,6 @@ class Legend:
     names: dict[Any, str]
     network_of: dict[Any, str]
     table: pd.DataFrame
-    from_zero: bool  # Readers would take column positions for atlas labels, which start at 1.
 
     def describe(self, pairs: pd.DataFrame, unit: str = "region") -> list[dict[str, Any]]:
         """Turn a table of pairs into records whose ``ends`` are (name, network or None)."""
@@ -131,8 +130,7 @@ def legend_for(atlas: pd.DataFrame | None, regions: NDArray[Any], dropped: Any =
     table = describe_regions(regions, atlas, dropped=dropped)
     names = dict(zip(regions.tolist(), map(short_name, table["name"]), strict=True))
     networks = table.set_index("region")["network"].dropna().astype(str).to_dict()
-    unnamed = all(name == str(region) for region, name in names.items())
-    return Legend(names, networks, table, unnamed and "0" in map(str, [*regions, *dropped]))
+    return Legend(names, networks, table)
 
 
 def describe_subject(
@@ -171,7 +169,6 @@ def _comparison(
         "row": row,
         "kept": result.regions.tolist(),
         "dropped": result.dropped_regions.tolist(),
-        "from_zero": legend.from_zero,
         "networks": networks and networks.names,
         "tests": [
             _test(declared.title, made, row[f"{declared.pvalue}_holm"])

@@ -215,7 +215,7 @@ def _graph_sizes(cohort: CohortResult) -> Iterator[Sentence]:
     (phase, graph), *others = cohort.graphs.items()
     sizes = [f"{count(graph.n_edges, 'direct connection')} in {phase}"]
     sizes += [f"{own.n_edges:,} in {name}" for name, own in others]
-    yield Sentence(f"The cohort's graph has {and_list(sizes)}.", Rank.USUAL)
+    yield Sentence(f"The cohort's graph has {and_list(sizes)}.")
     if others:
         text = "Two graphs differ by chance alone, so only the test says which edges changed."
         yield Sentence(text, Rank.DETAIL)
@@ -290,7 +290,7 @@ def scope(table: pd.DataFrame, settings: CohortSettings, verb: str = "were") -> 
 def _numbering(cohort: CohortResult) -> str:
     """Keep the positions of unlabelled columns from being taken for an atlas's labels."""
     names = cohort.region_names
-    if cohort.atlas is not None or not names or not all(map(str.isdigit, names.values())):
+    if cohort.atlas is not None or not all(map(str.isdigit, names.values())):
         return ""
     if 0 in names or _has_unlabelled_columns(cohort):
         return f"{inference.COLUMNS_FROM_ZERO} {option('atlas')} names them."

@@ -23,7 +23,7 @@ LEVEL_IN_DOUBT = "direct_level"
 def published(cohort: CohortResult) -> Iterator[Sentence]:
     """Say what the paper's procedure shows, or why it shows nothing."""
     settings = cohort.settings
-    short = _short_runs(cohort.table, settings)
+    short = [Sentence(text) for text in _short_runs(cohort.table, settings, "It")]
     if not (found := _rejections(cohort, "p_target_holm")):
         yield from short or [Sentence("The published procedure could not be completed for anyone.")]
         return
@@ -91,10 +91,10 @@ def too_short(rows: pd.DataFrame, settings: CohortSettings, share: float = 1) ->
 
 def short_runs(rows: pd.DataFrame, settings: CohortSettings) -> str:
     """Say once for whom the procedure or its control lacks frames, and how to get it."""
-    return " ".join(map(str, _short_runs(rows, settings)))
+    return " ".join(_short_runs(rows, settings, "The published procedure"))
 
 
-def _short_runs(rows: pd.DataFrame, settings: CohortSettings) -> list[Sentence]:
+def _short_runs(rows: pd.DataFrame, settings: CohortSettings, procedure: str) -> list[str]:
     if not len(rows):
         return []
     rows = rows.sort_values("n_regions", ascending=False).drop_duplicates("subject")
@@ -104,25 +104,22 @@ def _short_runs(rows: pd.DataFrame, settings: CohortSettings) -> list[Sentence]:
         return []
 
     def who(short: pd.Series) -> str:
-        return (
-            f"{count(short.sum(), 'subject')} ({span(rows.loc[short, 'n_frames_reference'])} "
-            f"frames of {settings.reference}, {span(rows.loc[short, 'n_regions'])} regions)"
-        )
+        frames, regions = (span(rows.loc[short, n]) for n in ("n_frames_reference", "n_regions"))
+        return f"{count(short.sum(), 'subject')} ({frames} against {regions})"
 
     sentences = []
     if whole.any():
-        needs = "The published procedure needs more frames than regions"
-        sentences.append(Sentence(f"{needs}, so it has no answer for {who(whole)}."))
+        sentences.append(f"{procedure} needs more frames than regions: no answer for {who(whole)}.")
     if halves.any():
         needs = "The control needs twice as many frames as regions"
-        sentences.append(Sentence(f"{needs}, so it has no answer for {who(halves)}."))
+        sentences.append(f"{needs}: no answer for {who(halves)}.")
     skip = option("published" if whole.any() else "control", False)
     fewest = rows["n_frames_reference"].min() // (1 if whole.any() else 2)
     remedy = (
         f"Use under {fewest:,.0f} regions ({option('networks')}, {option('regions')}) or "
         f"{option('shrinkage', 'auto')}; {skip} skips it."
     )
-    return [*sentences, Sentence(remedy)]
+    return [*sentences, remedy]
 
 
 def other_tests(cohort: CohortResult, compatibility: bool) -> str:

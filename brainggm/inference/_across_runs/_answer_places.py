@@ -154,7 +154,7 @@ class Places:
         tested = f"{table['qvalue'].count():,} tested"
         if changed.empty:
             too_few = f" The {self.design.units} are too few." if is_out_of_reach(result) else ""
-            yield Sentence(f"None is shown among the {tested} ({criterion}).{too_few}")
+            yield Sentence(f"None of the {tested} is shown to have ({criterion}).{too_few}")
             return
         counts = changed["status"].value_counts()
         statuses = ", ".join(f"{counts[name]:,} {name}" for name in _STATUSES if name in counts)

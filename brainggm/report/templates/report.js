@@ -7,7 +7,7 @@ function reveal(hash) {
   const section = document.getElementById(hash.slice(1));
   if (!section?.matches(".subject")) return;
   section.hidden = false;
-  section.open = true;
+  section.open = section.parentElement.open = true;
   section.scrollIntoView();
 }
 addEventListener("hashchange", () => reveal(location.hash));
