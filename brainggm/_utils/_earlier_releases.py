@@ -16,11 +16,13 @@ from brainggm._utils._messages import Record
 
 Fields = dict[str, Any]
 
+_TESTS_ACROSS_SUBJECTS = ("change", "between_groups", "with_predictor", "adjusted", "association")
 _NO_CHANGE_TEST = "The release that wrote this output did not have it. Run the cohort again."
 
 
 def change_fields(stored: Fields) -> Fields:
     """Complete a change test. Release 0.2.0 had no weights, no codes and one table of pairs."""
+    stored = {"_qvalues_resampled": False} | stored  # Only since release 0.4.0.
     if stored.get("weights"):
         return stored
     own_table = "partial_correlations" if stored["kind"] == "partial" else "correlations"
@@ -46,6 +48,10 @@ def cohort_fields(
         fields["values_used"] = _ReadOnUse(values_used_by, stored["subjects"])
         for name in ("change", "between_groups"):
             fields[name] = _sharing_alpha(stored.get(name, {}), len(stored["settings"].targets))
+    if "graphs" not in stored:  # Up to release 0.3.0.
+        for name in _TESTS_ACROSS_SUBJECTS:
+            tests = fields.get(name, {}).items()
+            fields[name] = {label: replace(t, _qvalues_resampled=False) for label, t in tests}
     return fields
 
 

@@ -18,7 +18,14 @@ from brainggm.cohort import (
     span,
 )
 from brainggm.diagnostics import MEMORY_METHOD
-from brainggm.inference import MEASURES, ChangeResult, network_table, notes_of, pair_tables, unlike_preparation
+from brainggm.inference import (
+    MEASURES,
+    ChangeResult,
+    network_table,
+    notes_of,
+    pair_tables,
+    unlike_preparation,
+)
 
 Used = Mapping[str, Sequence[float]]
 
@@ -49,7 +56,8 @@ _WEIGHTINGS = {
 }
 _CHECKS = {
     "stimulus": "Since subjects' series were correlated in time, the test was repeated after the "
-    "other subjects' mean response, fitted for gain and delay, was removed from each run.",
+    "other subjects' mean response, fitted for gain and delay, was removed from each run; "
+    "subjects were then compared between different stretches of the stimulus only.",
     "motion": "As a check for head motion, the test was repeated with mean framewise displacement "
     "as a covariate, weighted as the phases were, in the form that gave the largest p-value.",
     "order": "Whether the change exceeds a repeat's was tested against the change between the "
@@ -253,7 +261,7 @@ def _graphs(result: CohortResult) -> Iterator[str]:
         "After one autoregressive filter, each region was given the "
         f"{span(graph.n_neighbours for graph in graphs)} neighbours with the largest partial "
         "correlations in the cohort's mean matrix. In each subject, the partial correlation of two "
-        "regions was taken given the neighbours of each, and the two values were averaged. A pair "
+        "regions was taken given the neighbours of each, and their mean was used. A pair "
         f"was an edge if its mean over subjects{relatives} was shown to exceed "
         f"{graphs[0].min_strength:g} in size (t test with a variance moderated by all pairs; false "
         f"discovery rate {graphs[0].alpha:g}; Benjamini and Hochberg, 1995), and its plain "
@@ -383,7 +391,7 @@ def _places(result: CohortResult, tests: list[ChangeResult]) -> Iterator[str]:
     yield from _direct(tests)
     yield from (sentence for code, sentence in _WEIGHTINGS.items() if _has_record(tests, code))
     rates = "(Benjamini and Hochberg, 1995)"
-    if not _has_record(tests, "step_up_qvalues"):
+    if all(test._qvalues_resampled for test in tests):
         rates = f"from the resamples for pairs, and for regions by the step-up rule {rates}"
     yield (
         "Each kind of unit and measure was a family of its own, with family-wise p-values from the "

@@ -113,7 +113,7 @@ def test_long_memory_is_tested_in_each_phase_and_pooled(source, result):
     own = brainggm.memory_test(source["01"]["recall"])
     assert result.diagnostics["memory_hurst"][1] == pytest.approx(own.estimate, nan_ok=True)
     assert result.memory["movie"].n_subjects == 12 and not result.memory["movie"].reject
-    assert result.memory["movie"].conclusion in " ".join(result.summary().split())
+    assert "Long memory: cannot tell in movie" in result.summary()
 
 
 def test_groups_covariates_and_the_measure_recompute_nobody(source, tmp_path):

@@ -12,7 +12,7 @@ from brainggm.cohort._table import COLUMNS, CORRECTED, DIAGNOSTIC_COLUMNS, as_ta
 from brainggm.cohort._words._conclusion import conclude
 from brainggm.diagnostics import MemoryResult
 
-NO_EVIDENCE = "the containment rejections are no evidence of a difference between phases"
+NO_EVIDENCE = "no evidence that phases differ"
 
 
 ACROSS_ONLY = {"published": False, "difference": False, "t_r": 2.0}
@@ -54,7 +54,7 @@ def cohort_of(*rows, group=None, memory=None, **settings):
 
 def test_a_rejecting_control_voids_the_containment_rejections():
     text = statement(*[{"p_target": 0.001, "p_control": 0.002}] * 3)
-    assert "rejects too, in 3 of 3 subjects" in text and NO_EVIDENCE in text
+    assert "So does its control on the halves of movie, in 3 of 3 subjects" in text and NO_EVIDENCE in text
 
 
 def test_without_a_rejecting_control_containment_still_claims_no_difference():
@@ -63,7 +63,7 @@ def test_without_a_rejecting_control_containment_still_claims_no_difference():
         statement({"p_target": 0.001}, control=False),
     ):
         assert NO_EVIDENCE not in text
-        assert "A rejection does not say that the phases differ" in text
+        assert "rejection does not say that the phases differ" in text
 
 
 def test_the_difference_test_is_counted_after_holm_and_claims_no_effect():
@@ -76,7 +76,7 @@ def test_only_subjects_without_any_result_are_called_failed():
     partly = {"status": "No.", "p_difference": 0.2}
     text = statement({"p_target": 0.1, "p_difference": 0.1}, partly, {"status": "No."})
     assert "1 test for p_target, 2 tests for p_difference" in text
-    assert "1 of 3 subjects failed (s3)" in text
+    assert "1 of 3 subjects had no test (s3)" in text
     assert "nothing may be concluded" in statement({"status": "No."})
 
 
@@ -97,11 +97,11 @@ def test_a_clean_run_of_eight_goes_from_the_whole_to_pairs_in_one_screen():
     for subject, phases in source.items():
         phases["movie"] = [phases["movie"], chain(1000, [int(subject), 9])]
     result = run(source, t_r=2.0)
-    text, median = result.summary(), result.table["change_score"].sort_values().iloc[4]
-    assert len(text.splitlines()) <= 26  # Release 0.2.0 took 26.
-    steps = "1. Does recall", "2. Did the", "Yes:", "Its size", "survived", "region 0: size", "Pair"
+    text = result.summary()
+    assert len(text.splitlines()) <= 27 and text.splitlines()[4].startswith("2. Did the")
+    steps = "1. Does recall", "Yes:", "exceeds a repeat's", "region 0: size", "3. Which direct"
     assert sorted(steps, key=" ".join(text.split()).index) == list(steps)
-    assert "counted from 0" in text and re.search(rf"median .* {median:.3g} ", text)
+    assert "counted from 0" in text and "neither anatomy nor cause" in text
     rest, _, retired = result.conclusion.rpartition("\n\n")
     assert retired.startswith("Kept only for compatibility: The difference test tells")
     assert not re.search("difference test|group test", text + rest)
@@ -114,10 +114,11 @@ def test_a_few_subjects_have_a_row_each():
     assert " ".join(["01 6", *(f"{cell:.3g}" for cell in cells)]) in screen(result)
 
 
-def test_a_cause_of_failure_stands_once():
+def test_a_missed_visit_stands_once_and_is_no_failure():
     text = run(make_source(2) | {"lost": {}, "gone": {}}).summary()
     assert text.count("No run of phase movie") == 1
-    assert "lost: No run of phase movie" in text and "[Similar: gone]" in text
+    assert "No run of phase movie, so left out there: lost, gone." in text
+    assert "fail" not in text.lower()
 
 
 def test_the_words_follow_what_is_missing():
@@ -145,8 +146,8 @@ def test_each_phase_keeps_its_own_verdict_on_memory():
     memory = {"movie": shown, "recall": MemoryResult(reason="x"), "rest": shown, "nap": absent}
     result = cohort_of({"p_target": 0.5}, memory=memory, targets=("recall", "rest", "nap"))
     assert " ".join(result.summary().split()).endswith(
-        "H < 0.75 is plausible. Likewise in rest. In recall the data cannot tell. In nap long "
-        "memory is not shown, and H < 0.75 is supported."
+        "Long memory: shown, with H < 0.75 plausible, in movie and rest; cannot tell in recall; "
+        "not shown, with H < 0.75 supported, in nap."
     )
 
 
@@ -158,9 +159,8 @@ def test_targets_share_what_they_have_in_common_and_keep_their_own_findings():
     result = cohort_of(*rows, targets=("recall", "rest", "nap"), change=False)
     for text in (conclude(result), " ".join(result.summary().split())):
         found = "1 of 1 subject for recall and 1 of 1 subject for rest and 0 of 1 subject for nap"
-        assert f"containment test (Holm, 0.05) rejects in {found}" in text
-        assert "rejects in 0 of 1 subject for each target." in text
-        for once in ("The negative control", "change test was turned off"):
+        assert f"containment test rejects in {found}" in text
+        for once in ("On the halves of movie it rejects in none", "change test was turned off"):
             assert text.count(once) == 1
 
 
@@ -177,9 +177,9 @@ def test_no_sentence_is_said_twice_for_several_targets():
     for number, phases in enumerate(source.values()):
         phases["null"] = chain(240, [number, 9])
     result = run(source, target=["a", "b", "null"], **ACROSS_ONLY)
-    assert "a and b: Motion (no displacement given)" in screen(result)
+    assert "Not checked against motion (no displacement given)" in screen(result)
     assert "null: The change test finds no consistent change" in screen(result)
-    assert "a and b and null: Subjects have scores" in result.conclusion
+    assert result.conclusion.count("Subjects have scores") == 1
     sentences = re.split(r"(?<=[.?]) ", result.conclusion)
     assert len(sentences) == len(set(sentences))
 
@@ -189,7 +189,7 @@ def test_no_sentence_is_said_twice_for_several_targets():
     [
         ({"covariates": "age"}, "to recall, adjusted for age? The change test finds no consistent"),
         ({"covariates": "age"}, "that of a subject with age at 34.5"),
-        ({"predictor": "age"}, "2. Does the change from movie to recall go with age?"),
+        ({"predictor": "age"}, "1. Does the change from movie to recall go with age?"),
         ({"contrast": "2 * recall - movie - rest"}, "in the contrast 2 * recall - (movie + rest)?"),
     ],
 )
@@ -197,9 +197,9 @@ def test_the_question_and_its_answer_follow_the_design(design, said):
     source = make_source(8, phases=("movie", "recall", "rest"))
     people = pd.DataFrame({"subject": list(source), "age": range(31, 39)})
     result = run(source, participants_file=people, **ACROSS_ONLY, **design)
-    assert said in screen(result) and said.removeprefix("2. ") in result.conclusion
-    assert "The data allow a" in screen(result)
-    assert not re.search("still|Yes|ublished", result.conclusion)
+    assert said in screen(result) and said.removeprefix("1. ") in result.conclusion
+    assert re.search("The data (still )?allow a", screen(result))
+    assert not re.search("Yes|ublished", result.conclusion)
 
 
 def test_a_change_in_most_regions_leads_with_the_largest():

@@ -15,7 +15,6 @@ from brainggm.inference._across_runs._findings import (
     N_LEADING,
     changed_direct,
     is_found,
-    is_out_of_reach,
     is_widespread,
     leading_regions,
     network_table,
@@ -153,8 +152,9 @@ class Places:
         changed, criterion = changed_direct(result), f"FDR q <= {result.level:.2g}"
         tested = f"{table['qvalue'].count():,} tested"
         if changed.empty:
-            too_few = f" The {self.design.units} are too few." if is_out_of_reach(result) else ""
-            yield Sentence(f"None of the {tested} is shown to have ({criterion}).{too_few}")
+            yield Sentence(
+                f"None of the {tested} ({criterion}), which does not show that none did."
+            )
             return
         counts = changed["status"].value_counts()
         statuses = ", ".join(f"{counts[name]:,} {name}" for name in _STATUSES if name in counts)
@@ -164,8 +164,8 @@ class Places:
             Rank.ESSENTIAL,
             tuple(f"{pair_name(r, self.names)}: {r['status']}, {self._estimate(r)}" for r in rows),
         )
-        if "pvalue_without_response" in changed and changed["pvalue_without_response"].count():
-            n_left = (changed["pvalue_without_response"] <= result.level).sum()
+        if "pvalue_without_stimulus" in changed and changed["pvalue_without_stimulus"].count():
+            n_left = (changed["pvalue_without_stimulus"] <= result.level).sum()
             yield Sentence(
                 f"Without the response that subjects share, {n_left:,} of them still "
                 f"{'has' if n_left == 1 else 'have'} p <= {result.level:.2g}.",

@@ -207,6 +207,7 @@ class ChangeResult(Displayable):
     rms_interval: tuple[float, float] = (np.nan, np.nan)
     network_correlations: pd.DataFrame | None = None
     hypotheses: pd.DataFrame | None = None
+    _qvalues_resampled: bool = True
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(change_fields(state))

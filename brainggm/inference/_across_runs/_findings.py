@@ -31,7 +31,7 @@ _OBSTACLES = {
 _SLOPES = (
     *("reference", "target", "difference", "lower", "upper", "size"),
     *("partner_difference", "partner_network_difference"),
-    *("difference_without_response", "lower_without_response", "upper_without_response"),
+    *("difference_without_stimulus", "lower_without_stimulus", "upper_without_stimulus"),
 )
 _TABLES_OF_SLOPES = (
     *("by_region", "networks", "network_correlations", "edges", "correlations"),
