@@ -109,9 +109,9 @@ def test_the_demo_finds_what_was_planted_and_says_one_thing_everywhere(tmp_path,
     said = findings(brainggm.load_cohort(moved))
     conclusion = json.loads((moved / "cohort.json").read_text())["Conclusion"]
     for answer in said.answers.values():
-        assert all(words(text) in printed for text in answer.paragraphs(details=False))
-        assert all(words(text) in conclusion for text in answer.paragraphs())
-        assert all(line in page for text in answer.paragraphs() for line in text.splitlines())
+        assert all(sentence.text in printed for sentence in answer.lines(Rank.USUAL))
+        assert all(str(sentence) in conclusion for sentence in answer.lines())
+        assert all(sentence.text.replace("<=", "≤") in page for sentence in answer.lines())
     assert "Of the 10 regions that those edges join, the test found 10" in printed
     extracted = brainggm.read_timeseries(moved / "sub-01" / "sub-01_task-recall_timeseries.tsv")
     stored = brainggm.load_cohort(moved).subjects["01"].phases["recall"].hurst

@@ -8,7 +8,7 @@ from cohort_helpers import read_tsv
 from brainggm import load_cohort
 from brainggm.cli import main
 
-NO_EVIDENCE = "no evidence of a difference between phases"
+NO_EVIDENCE = "no evidence that phases differ"
 
 
 def test_song_gives_the_expected_values(real_data, tmp_path):
@@ -44,7 +44,7 @@ def test_a_short_study_gets_a_useful_first_screen(real_data, tmp_path, capsys):
     flags = ["--reference", "awake", "--target", "mild", "--atlas", "shen268", "--no-report"]
     assert main(["cohort", str(manifest), str(tmp_path), *flags, "--n-resamples", "999"]) == 1
     printed, result = capsys.readouterr().out, load_cohort(tmp_path)
-    assert len(printed.splitlines()) <= 48  # Standard error has two more.
+    assert len(printed.splitlines()) <= 28  # Standard error has two more.
     assert " ".join(printed.split()).count("more frames than regions") == 1
     assert result.change["mild"].pvalue <= 0.01 and len(result.lost) == 3
 

@@ -28,7 +28,7 @@ def cohort(tmp_path, capsys):
 def test_the_cause_stands_once_with_its_remedies_and_nobody_is_called_failed(cohort, tmp_path):
     code, printed = cohort()
     assert code == 1 and printed.count("more frames than regions") == 1
-    assert "6 subjects (65 to 70 frames of movie, 70 regions)" in printed
+    assert "6 subjects (65 to 70 against 70)" in printed
     assert all(flag in printed for flag in ("--networks", "--shrinkage auto", "--no-published"))
     assert "failed" not in printed.lower() and not re.search(r"\w=\S", printed)
     table = read_tsv(tmp_path / "out" / "cohort.tsv")

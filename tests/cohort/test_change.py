@@ -63,16 +63,13 @@ def test_the_words_name_the_subjects_the_sizes_and_the_effect(source, result):
     text, change = " ".join(result.summary().split()), result.change["recall"]
     assert "Yes: the change test finds a consistent change across 12 subjects" in text
     assert "8 of 12 subjects moved" in text and "all but 09, 10, 11, 12" in text
-    assert (
-        "is {:.2g} (95% interval {:.2g} to {:.2g})".format(change.size, *change.size_interval)
-        in text
-    )
+    size = "is {:.2g} (95% interval {:.2g} to {:.2g})".format(change.size, *change.size_interval)
+    assert size in result.conclusion
     assert f"the size is {change.sizes['size'][1]:.2g} for movie repeated" in result.conclusion
     changed = run(source, participants=CHANGED, **CHANGE_ONLY)
     first = changed.change["recall"].edges.iloc[0]
-    assert "Pairs of regions that changed: " in changed.conclusion
     assert (
-        f"between region 0 and region 5 ({first.difference:+.2g}, 95% interval {first.lower:+.2g}"
+        f"region 0 with region 5: {first.difference:+.2g} (95% interval {first.lower:+.2g}"
         in changed.conclusion
     )
 

@@ -54,7 +54,10 @@ def cohort_of(*rows, group=None, memory=None, **settings):
 
 def test_a_rejecting_control_voids_the_containment_rejections():
     text = statement(*[{"p_target": 0.001, "p_control": 0.002}] * 3)
-    assert "So does its control on the halves of movie, in 3 of 3 subjects" in text and NO_EVIDENCE in text
+    assert (
+        "So does its control on the halves of movie, in 3 of 3 subjects" in text
+        and NO_EVIDENCE in text
+    )
 
 
 def test_without_a_rejecting_control_containment_still_claims_no_difference():

@@ -54,7 +54,9 @@ def test_the_answers_come_first_and_the_retired_tests_have_one_place(mixed_cohor
     assert found == ["published", "change", "direct", *SECTIONS[1:]]
     for topic, answer in findings(mixed_cohort).answers.items():
         shown = words(section(page, topic)).replace("≤", "<=")
-        assert all(words(escape(sentence.text)).split(": ", 1)[-1] in shown for sentence in answer.lines())
+        assert all(
+            words(escape(sentence.text)).split(": ", 1)[-1] in shown for sentence in answer.lines()
+        )
     rejected = (mixed_cohort.table["p_target_holm"] <= 0.05).sum()
     assert f"{rejected} of 4 subjects reject" in words(section(page, "published"))
     in_sight = words(page[page.index("<body>") : page.index("All settings and versions")])
@@ -216,7 +218,9 @@ def test_groups_and_covariates_get_their_answer_table_and_methods(study, page_of
     groups = section(page, "groups")
     assert words(groups).startswith(f"p = {further.pvalue:.2g} the whole network Does the change")
     assert "fitted to the other subjects" in figures(section(page, "variables"))[0]
-    assert "arm (groups): categories controls (7), patients (5)" in words(section(page, "variables"))
+    assert "arm (groups): categories controls (7), patients (5)" in words(
+        section(page, "variables")
+    )
     assert "Mean of patients (5)" in figures(section(page, "subjects"))[0]
     assert "Size of the difference" in figures(section(page, "regions"))[0]
     pairs = section(page, "pairs")

@@ -48,12 +48,13 @@ class _Block:
 def summarize(cohort: CohortResult) -> str:
     """Lay out the answers, long memory, and what went wrong.
 
-    What does not fit gives way: the spare facts, then the usual ones, and last the warnings about
-    single subjects beyond the first kind. Nothing essential goes, so the screen can still overflow.
+    What does not fit gives way: repeats of one kind of warning, the spare facts, the usual ones,
+    and last the later warnings about single subjects. Nothing essential goes, even if it overflows.
     """
     found, wrong = findings(cohort), problems(cohort)
     blocks = [block for block in _blocks(cohort, found) if block.text]
-    about_all, about_some = _warnings(cohort, wrong.warnings)
+    about_all, of_subjects = _warnings(cohort, wrong.warnings)
+    about_some = grouped(of_subjects)
     n_shown = len(about_some)
 
     def screen() -> str:
@@ -63,6 +64,9 @@ def summarize(cohort: CohortResult) -> str:
         return _lines(*(block.text for block in blocks), warnings, _gaps(wrong))
 
     room = _room(cohort)
+    if screen().count("\n") >= room:
+        about_some = grouped(of_subjects, most_of_a_kind=1)
+        n_shown = len(about_some)
     while screen().count("\n") >= room:
         last_rank = max(block.rank for block in blocks)
         if last_rank > Rank.ESSENTIAL:
@@ -143,8 +147,8 @@ def _memory(cohort: CohortResult, found: Findings) -> str:
     return f"Long memory: {'; '.join(verdicts)}." if verdicts else ""
 
 
-def _warnings(cohort: CohortResult, records: list[Record]) -> tuple[list[str], list[str]]:
-    """Word those about the whole cohort, and those about some subjects.
+def _warnings(cohort: CohortResult, records: list[Record]) -> tuple[list[str], list[Record]]:
+    """Word those about the whole cohort, and pass on those about some subjects.
 
     The routine is left to ``warnings.tsv``, so that the unusual is seen.
     """
@@ -162,7 +166,7 @@ def _warnings(cohort: CohortResult, records: list[Record]) -> tuple[list[str], l
     about_all = grouped(r for r in kept if r.subject is None)
     if counts:
         about_all.append(f"Left out: {', and '.join(counts)}.")
-    return about_all, grouped((r for r in kept if r.subject is not None), most_of_a_kind=1)
+    return about_all, [record for record in kept if record.subject is not None]
 
 
 def _main_table(cohort: CohortResult, table: pd.DataFrame) -> str:

@@ -100,7 +100,7 @@ def test_slopes_agree_with_statsmodels_in_any_unit(unit):
     np.testing.assert_allclose(found, expected, rtol=1e-6)
     assert result.design == "predictor" and result.pvalue < 0.001
     assert set(result.by_region["region"][:2]) == {0, 3}
-    assert "go with recalled, adjusted for age? Yes" in result.summary()
+    assert "go with recalled, adjusted for age?\nYes" in result.summary()
 
 
 def test_a_subject_s_held_out_score_owes_nothing_to_their_own_predictor():

@@ -36,7 +36,7 @@ def test_pairs_and_networks_hold_paired_t_tests_of_the_named_measure(kind):
     means = (after - before)[:, between].mean(axis=1, keepdims=True)
     np.testing.assert_allclose(row[COLUMNS], regressions(means, np.ones(10)))
     top = result.edges.iloc[0]
-    assert f"the {result.measure} between region 0 and region 3" in result.summary()
+    assert f"region 0 with region 3: {top['difference']:+.2g}" in result.summary()
     assert f"95% interval {top['lower']:+.2g} to {top['upper']:+.2g}" in result.summary()
 
 
