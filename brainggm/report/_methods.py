@@ -414,7 +414,7 @@ def _direct(tests: list[ChangeResult]) -> Iterator[str]:
         "Direct connections were tested likewise, as partial correlations of the unfiltered runs "
         f"given each end's {span(test.n_neighbours for test in tested)} likeliest neighbours, with "
         "variances moderated by all pairs. The neighbours, and the pairs that were strong enough "
-        "to test, were chosen from all phases and subjects alike."
+        "to test, came from all phases and subjects alike."
     )
     if any(table["status"].isin(["gained", "lost"]).any() for table in tables):
         yield (

@@ -21,6 +21,7 @@ from cohort_helpers import (
 
 import brainggm
 from brainggm._utils._messages import wording_as_flags
+from brainggm._utils._sentences import Rank
 from brainggm.cli import _commands, main
 from brainggm.cli._parser import build_parser, parse
 from brainggm.cohort import CohortSettings, findings
