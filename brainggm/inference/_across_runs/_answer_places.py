@@ -152,9 +152,7 @@ class Places:
         changed, criterion = changed_direct(result), f"FDR q <= {result.level:.2g}"
         tested = f"{table['qvalue'].count():,} tested"
         if changed.empty:
-            yield Sentence(
-                f"None of the {tested} ({criterion}), which does not show that none did."
-            )
+            yield Sentence(f"No {self.design.terms.effect} is shown in the {tested} ({criterion}).")
             return
         counts = changed["status"].value_counts()
         statuses = ", ".join(f"{counts[name]:,} {name}" for name in _STATUSES if name in counts)
