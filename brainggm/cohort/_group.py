@@ -20,6 +20,7 @@ from brainggm.cohort._graphs import with_lengths, with_selections
 from brainggm.cohort._output._folder import SubjectRecord
 from brainggm.cohort._output._stored_results import StoredSubjects
 from brainggm.cohort._plan import Plan
+from brainggm.cohort._regions import region_networks, region_spellings
 from brainggm.cohort._results import CohortResult, SubjectResult, answer_field
 from brainggm.cohort._runs import count_inputs
 from brainggm.cohort._subject import random_stream
@@ -34,7 +35,7 @@ from brainggm.cohort._table import (
 )
 from brainggm.cohort._views import distinct
 from brainggm.cohort._words._conclusion import UNCORRECTED, conclude
-from brainggm.extraction import atlas_geometry, describe_regions, look_up
+from brainggm.extraction import atlas_geometry, look_up
 from brainggm.io import RunSource
 
 if TYPE_CHECKING:
@@ -138,8 +139,11 @@ class AcrossSubjects:
         settings, variables = self.cohort.settings, self.variables.families()
         if topic != "change":
             variables = self.variables.of(label, comparison)
+        regions = comparison.survey.regions.tolist()
         testing = inference.Testing(
-            networks=_networks(self.cohort, comparison.survey.regions),
+            networks=region_networks(regions, self.cohort.atlas),
+            between=settings.between,
+            names=region_spellings(regions, self.cohort.atlas),
             min_strength=settings.min_strength,
             alpha=settings.alpha,
             family_size=len(settings.weights),
@@ -252,7 +256,7 @@ def correct(
                 tests.ask(label, present, absent)
         if within:
             with collect_warnings(messages, "Group test: "):
-                networks = _networks(result, present.regions())
+                networks = region_networks(present.regions(), result.atlas)
                 group[label] = _group_test(stored, tests, rows, networks)
     graphs = _graphs(tests, everyone, stored, records, messages)
     messages += _other_atlas(result, everyone.regions())
@@ -366,12 +370,6 @@ def _group_test(
         warn("group_untested", f"could not be computed for {target}. {reason.message}")
         tests.fail("group", target, reason)
     return tested
-
-
-def _networks(result: CohortResult, regions: Any) -> dict[Any, str] | None:
-    """Give the regions the networks of the atlas, or else those that their ids spell out."""
-    known = describe_regions(regions, result.atlas).dropna(subset="network")
-    return dict(zip(known["region"].tolist(), known["network"], strict=True)) or None
 
 
 def _other_atlas(result: CohortResult, regions: list[Any]) -> list[Record]:

@@ -1,6 +1,7 @@
 """What a cohort run is going to do, settled before any of it is done."""
 
 import os
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ from brainggm.cohort._orientation import check_orientation
 from brainggm.cohort._phases import PhaseLoader
 from brainggm.cohort._regions import (
     RegionChoice,
+    check_between,
     choose_in_atlas,
     choose_in_tables,
     is_list,
@@ -94,16 +96,19 @@ def make_plan(source: Any, settings: CohortSettings, participants: Any) -> Plan:
 def _choose_regions(
     settings: CohortSettings, atlas: AtlasDescription | None, found: dict[str, SubjectRuns]
 ) -> RegionChoice:
-    if atlas is not None:
-        return choose_in_atlas(settings, atlas)
-
     def regions_of(runs: SubjectRuns, phase: str) -> Any:
         with collect_warnings([]):  # The subject's job will give them, and any failure.
             series, _ = attempt(PhaseLoader(runs, settings, headers_only=True).load, phase)
         return None if series is None else series.regions[series.usable]
 
-    known = (regions_of(runs, phase) for runs in found.values() for phase in runs)
-    return choose_in_tables(settings, (regions for regions in known if regions is not None))
+    def known() -> Iterator[Any]:
+        each = (regions_of(runs, phase) for runs in found.values() for phase in runs)
+        return (regions for regions in each if regions is not None)
+
+    choice = choose_in_atlas(settings, atlas) if atlas else choose_in_tables(settings, known())
+    if settings.between:
+        check_between(settings, atlas, choice, known())
+    return choice
 
 
 def _files_among(*candidates: Any) -> list[Path]:

@@ -1,21 +1,30 @@
 """Choosing the regions that a cohort is analysed on."""
 
 import difflib
-import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from fnmatch import fnmatchcase, translate
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from brainggm._utils._messages import listing, option, warn
+from brainggm._utils._region_terms import (
+    RANGE,
+    find_hypotheses,
+    matching,
+    names_network,
+    split_terms,
+    unmatched,
+)
+from brainggm.cohort._failures import attempt
 from brainggm.cohort._settings import CohortSettings
 from brainggm.exceptions import InputError, LimitError, MissingFileError
-from brainggm.extraction import AtlasDescription
-from brainggm.io import RANGE, read_region_list
+from brainggm.extraction import AtlasDescription, describe_regions, look_up
+from brainggm.io import read_region_list
 from brainggm.series import RegionSeries
 
 _LONGEST_LABEL = 18  # Digits.
@@ -36,8 +45,8 @@ class RegionChoice:
     def among(self, regions: NDArray[Any]) -> NDArray[np.bool_]:
         """Tell which of the regions are chosen."""
         ids = regions.astype(str).tolist()
-        kept = _matching(self.keep, ids) if self.keep else set(ids)
-        return np.isin(ids, list(kept - _matching(self.drop, ids)))
+        kept = matching(self.keep, ids) if self.keep else set(ids)
+        return np.isin(ids, list(kept - matching(self.drop, ids)))
 
     def apply(self, series: RegionSeries) -> RegionSeries:
         """Keep the chosen regions, in the series' order."""
@@ -58,7 +67,7 @@ def spell_out(terms: Iterable[str]) -> tuple[str, ...]:
         if path.suffix.lower() in _LIST_SUFFIXES and not path.is_file():
             raise MissingFileError(f"The list of regions {path} does not exist.")
         spelled += read_region_list(path) if is_list(term) else [term]
-    for part in _parts(spelled, []):
+    for part in split_terms(spelled, []):
         if (span := RANGE.fullmatch(part)) and max(map(len, span.groups(""))) > _LONGEST_LABEL:
             raise LimitError(
                 f"The region {part[:30]}... is too long: a label has at most {_LONGEST_LABEL} "
@@ -83,7 +92,7 @@ def choose_in_atlas(settings: CohortSettings, atlas: AtlasDescription) -> Region
     def resolve(regions: str, networks: str) -> tuple[str, ...]:
         terms = getattr(settings, regions)
         check_terms(regions, terms, [*labels, *names.values()], atlas.name)
-        found = _matching(terms, [*labels, *names.values()])
+        found = matching(terms, [*labels, *names.values()])
         found |= _members(networks, getattr(settings, networks), atlas)
         pairs = [pair for pair in names.items() if found.intersection(pair)]
         return tuple(dict.fromkeys(term for pair in pairs for term in pair))
@@ -109,7 +118,7 @@ def choose_in_tables(settings: CohortSettings, known: Iterable[NDArray[Any]]) ->
     for count, regions in enumerate(known if choice else (), 1):
         if new := [region for region in regions.astype(str).tolist() if region not in ids]:
             ids += new
-            unknown = bool(_unmatched(terms, ids))
+            unknown = bool(unmatched(terms, ids))
         # A range may end in a region that only the first few phases lack.
         if not unknown and (count >= _PHASES_ASKED or not _overshooting(terms, ids)):
             break
@@ -120,9 +129,42 @@ def choose_in_tables(settings: CohortSettings, known: Iterable[NDArray[Any]]) ->
     return choice
 
 
+def region_networks(regions: Iterable[Any], atlas: pd.DataFrame | None) -> dict[Any, str] | None:
+    """Give the regions the networks of the atlas, or else those that their ids spell out."""
+    known = describe_regions(regions, atlas).dropna(subset="network")
+    return dict(zip(known["region"].tolist(), known["network"], strict=True)) or None
+
+
+def region_spellings(regions: Sequence[Any], atlas: pd.DataFrame | None) -> dict[Any, list[str]]:
+    """List what else each region may be called: the atlas's label and name, and our tables'."""
+    spellings = [describe_regions(regions, atlas)["name"]]
+    rows, _ = attempt(look_up, atlas, regions)
+    if rows is not None:
+        spellings += [rows["region"], rows["name"]]
+    return {
+        region: [str(name) for name in names if pd.notna(name)]
+        for region, *names in zip(regions, *spellings, strict=True)
+    }
+
+
+def check_between(
+    settings: CohortSettings,
+    atlas: AtlasDescription | None,
+    choice: RegionChoice,
+    known: Iterable[NDArray[Any]],
+) -> None:
+    """Refuse a hypothesis about no region before any work, by the atlas or the first tables."""
+    first = [atlas.regions] if atlas else islice(known, _PHASES_ASKED)
+    regions = list(dict.fromkeys(r for ids in first for r in ids[choice.among(ids)].tolist()))
+    if regions:
+        table = atlas.to_frame() if atlas else None
+        names, networks = region_spellings(regions, table), region_networks(regions, table)
+        find_hypotheses(settings.between, regions, names, networks)
+
+
 def check_terms(name: str, terms: Sequence[str], ids: list[str], holder: str) -> None:
     """Refuse a term that stands for no region, and warn of a range that goes beyond them."""
-    if unknown := _unmatched(terms, ids):
+    if unknown := unmatched(terms, ids):
         meant = [] if RANGE.fullmatch(unknown[0]) else difflib.get_close_matches(unknown[0], ids)
         hint = f"Did you mean {meant[0]}?" if meant else f"Its regions are {listing(ids)}."
         raise InputError(f"{holder} has no region {listing(unknown)} ({option(name)}). {hint}")
@@ -137,7 +179,7 @@ def check_terms(name: str, terms: Sequence[str], ids: list[str], holder: str) ->
 
 def _overshooting(terms: Sequence[str], ids: list[str]) -> list[str]:
     first, last = _ends(ids)
-    spans = filter(None, map(RANGE.fullmatch, sorted(set(_parts(terms, ids)) - set(ids))))
+    spans = filter(None, map(RANGE.fullmatch, sorted(set(split_terms(terms, ids)) - set(ids))))
     return [span[0] for span in spans if span[2] and (int(span[1]) < first or int(span[2]) > last)]
 
 
@@ -153,42 +195,7 @@ def _check_enough(choice: RegionChoice, regions: NDArray[Any]) -> None:
         )
 
 
-def _parts(terms: Iterable[str], ids: Iterable[str]) -> list[str]:
-    """Split terms at commas, but for names that hold one."""
-    whole = set(map(_folded, ids))
-    parts = (part for t in terms for part in ([t] if _folded(t) in whole else t.split(",")))
-    return list(dict.fromkeys(filter(None, map(str.strip, parts)))) or list(terms)
-
-
-def _matching(terms: Sequence[str], ids: list[str]) -> set[str]:
-    present = {region: _folded(region) for region in ids}
-    return {region for part in _parts(terms, ids) for region in _meaning(part, present)}
-
-
-def _unmatched(terms: Sequence[str], ids: list[str]) -> list[str]:
-    present = {region: _folded(region) for region in ids}
-    return [part for part in _parts(terms, ids) if not _meaning(part, present)]
-
-
-def _meaning(term: str, ids: dict[str, str]) -> list[str]:
-    """Read a term as an id, else as a range with both ends, else as a pattern in any case."""
-    if term in ids:
-        return [term]
-    if span := RANGE.fullmatch(term):
-        first, last = int(span[1]), int(span[2] or span[1])
-        return [region for region in ids if region.isdecimal() and first <= int(region) <= last]
-    fits = re.compile(translate(_folded(term))).match
-    return [region for region, folded in ids.items() if fits(folded)]
-
-
-def _folded(name: str) -> str:
-    return name.casefold().replace("\N{NO-BREAK SPACE}", " ")
-
-
 def _members(name: str, terms: Sequence[str], atlas: AtlasDescription) -> set[str]:
-    def plain(text: str) -> str:
-        return re.sub(r"[\s_-]", "", text).casefold()
-
     if terms and not atlas.networks:
         raise InputError(
             f"{atlas.name} has no networks for {option(name)}. Put a table with a network column "
@@ -196,8 +203,8 @@ def _members(name: str, terms: Sequence[str], atlas: AtlasDescription) -> set[st
         )
     networks = {str(region): str(network) for region, network in (atlas.networks or {}).items()}
     members = set()
-    for term in _parts(terms, networks.values()):
-        found = {r for r, network in networks.items() if fnmatchcase(plain(network), plain(term))}
+    for term in split_terms(terms, networks.values()):
+        found = {r for r, network in networks.items() if names_network(term, network)}
         if not found:
             raise InputError(
                 f"{atlas.name} has no network {term!r} ({option(name)}). Its networks are "

@@ -18,6 +18,7 @@ from brainggm import _defaults
 from brainggm._pickles import Restorable
 from brainggm._utils._checks import check_choice, check_count, check_probability, check_strength
 from brainggm._utils._messages import listing, option
+from brainggm._utils._region_terms import as_sides
 from brainggm.cohort._loading import Preparation
 from brainggm.exceptions import InputError, LimitError
 from brainggm.io import InputSelection
@@ -362,7 +363,7 @@ def make_settings(
         plain["origins"] = _plain(plain["origins"])
     if isinstance(tables := plain.get("participants_file"), list | tuple):
         plain["participants_file"] = tables[0] if len(tables) == 1 else tuple(tables) or None
-    plain["between"] = _as_pairs(plain.get("between"))
+    plain["between"] = as_sides(plain.get("between"))
     for name in ("covariates", "categorical", *REGION_SETTINGS):
         given = plain.get(name)
         plain[name] = () if given is None else as_names(given)
@@ -423,21 +424,6 @@ def as_names(names: Any) -> tuple[str, ...]:
     """Take one name or several."""
     several = isinstance(names, Iterable) and not isinstance(names, str)
     return tuple(map(str, names if several else [names]))
-
-
-def _as_pairs(between: Any) -> tuple[tuple[str, str], ...]:
-    """Take the sides of each hypothesis as text, so that a region may be given by its label."""
-    pairs = []
-    for pair in between if isinstance(between, list | tuple) else [between]:
-        is_pair = isinstance(pair, list | tuple) and len(pair) == 2
-        if is_pair and all(isinstance(side, str | Integral) and str(side) for side in pair):
-            pairs.append((str(pair[0]), str(pair[1])))
-        elif between is not None:
-            raise InputError(
-                f"{option('between')} takes pairs of names, as "
-                f'[("Default", "DorsAttn")] is one; got {between!r}.'
-            )
-    return tuple(dict.fromkeys(pairs))
 
 
 def resamples_for(n_tests: int, alpha: float) -> int:

@@ -25,7 +25,7 @@ from ._studies._censor import (
 from ._studies._discovery import discover as discover, sources_table as sources_table
 from ._studies._events import read_events as read_events
 from ._studies._phases import choose_phases as choose_phases
-from ._studies._region_lists import RANGE as RANGE, read_region_list as read_region_list
+from ._studies._region_lists import read_region_list as read_region_list
 from ._studies._sources import (
     LARGEST_USUAL_MOTION as LARGEST_USUAL_MOTION,
     OF_A_WHOLE_RUN as OF_A_WHOLE_RUN,

@@ -56,13 +56,15 @@ _DIRECT = {
     "stronger or weaker. Otherwise: no change shown.",
     **LENGTH,
 }
-_DIRECT_VALUES = {
+_OWN_VALUES = {
     "subject": "The subject's id.",
     **PAIR,
     "reference": "The subject's {measure} in the reference phase.",
     "target": "The same in the target phase.",
     "value": "Target minus reference; for one phase, the {measure} in it.",
 }
+_SIDES = {"side_a": "One side of the hypothesis, as typed.", "side_b": "The other side."}
+_HYPOTHESES = {**_PAIRS, **_SIDES, "n_pairs": "Pairs of regions that the values are the mean of."}
 _REGIONS = {
     "region": "The region's id.",
     "name": "What it is called, with its lobe and Brodmann area where the atlas has them.",
@@ -110,6 +112,9 @@ _SIZES = {
     "size": "Size of the change that subjects share, in the units of the scores; for one phase, "
     "of the tested effect.",
     **_INTERVAL,
+    "rms_difference": "The same size as a root mean square of plain correlations.",
+    "rms_lower": "Lower end of its {confidence} interval.",
+    "rms_upper": "Upper end of that interval.",
     "distance": "Root mean square distance between two such runs of a subject, with noise.",
     "pvalue": "P-value of the test that there is any.",
 }
@@ -144,8 +149,12 @@ TABLES = {
     "edges": ("edges", _PAIRS),
     "correlations": ("correlations", _PAIRS),
     "partialcorrelations": ("partial_correlations", _PAIRS),
+    "hypotheses": ("hypotheses", _HYPOTHESES),
+    "hypothesisvalues": ("hypothesis_values", _OWN_VALUES | _SIDES),
+    "seedmaps": ("seed_maps", _REGIONS | _HYPOTHESES),
+    "networkcorrelations": ("network_correlations", _PAIRS),
     "direct": ("direct", _DIRECT),
-    "directvalues": ("direct_values", _DIRECT_VALUES),
+    "directvalues": ("direct_values", _OWN_VALUES),
     "subjects": ("subjects", _SUBJECTS),
     "repeats": ("repeats", _REPEATS),
     "sizes": ("sizes", _SIZES),
@@ -153,10 +162,12 @@ TABLES = {
     "synchrony": ("synchrony", _SYNCHRONY),
     "alignment": ("alignment", _ALIGNMENT),
 }
-MAPS = _VOLUME, _SURFACE, _MAP_SIDECAR = "size.nii.gz", "size.dscalar.nii", "size.json"
+_VOLUME, _SURFACE = ".nii.gz", ".dscalar.nii"
+_BACKGROUND = "The background is 0, and an untested region NaN."
 
 _OWN_MEASURES = {
-    **dict.fromkeys(("regions", "correlations", "synchrony"), "correlation"),
+    **dict.fromkeys(("regions", "correlations", "networkcorrelations", "synchrony"), "correlation"),
+    **dict.fromkeys(("hypotheses", "hypothesisvalues", "seedmaps"), "correlation"),
     "partialcorrelations": "partial correlation",
     **dict.fromkeys(("direct", "directvalues"), "partial correlation given neighbours"),
 }
@@ -167,7 +178,7 @@ DIGITS = 8
 def answer_files(stem: str, result: ChangeResult, cohort: CohortResult) -> dict[str, bytes]:
     """Render all that a result has, by file name."""
     places = describe_regions(result.regions, cohort.atlas).set_index("region")
-    files = _map_files(stem, result, cohort)
+    files = _maps(stem, result, cohort)
     for name, (field, columns) in TABLES.items():
         table = getattr(result, field)
         if table is None or (table.empty and name != "checks"):  # That no rival applies is news.
@@ -235,20 +246,44 @@ def _about(result: ChangeResult) -> dict[str, Any]:
     }
 
 
-def _map_files(stem: str, result: ChangeResult, cohort: CohortResult) -> dict[str, bytes]:
+def planned_maps(stem: str, n_hypotheses: int) -> list[str]:
+    """Name every file of a map that ``answer_files`` may render."""
+    maps = ["size", *(f"seedmap{number + 1}" for number in range(n_hypotheses))]
+    return [f"{stem}_{name}{ending}" for name in maps for ending in (_VOLUME, _SURFACE, ".json")]
+
+
+def _maps(stem: str, result: ChangeResult, cohort: CohortResult) -> dict[str, bytes]:
+    """Paint the regions' sizes, and each seed's map under the number of its hypothesis."""
+    sidecar = {
+        "Description": f"{_REGIONS['size']} {_BACKGROUND}",
+        "Atlas": cohort.atlas_name,
+        **({"Volumes": list(result.by_group)} if result.by_group else {}),
+    }
+    files = _map_files(f"{stem}_size", result, "size", cohort, sidecar | _about(result))
+    if result.seed_maps is None or result._study_design.has_many_groups:
+        return files
+    for (first, second), rows in result.seed_maps.groupby(["side_a", "side_b"]):
+        effect = _words(result, "correlation")["effect"]
+        sidecar = {
+            "Description": f"{effect}, between {first} and {second}. {_BACKGROUND}",
+            "Atlas": cohort.atlas_name,
+        }
+        name = f"{stem}_seedmap{cohort.settings.between.index((str(first), str(second))) + 1}"
+        files |= _map_files(name, rows, "difference", cohort, sidecar | _about(result))
+    return files
+
+
+def _map_files(
+    stem: str, values: Any, column: str, cohort: CohortResult, sidecar: dict[str, Any]
+) -> dict[str, bytes]:
     try:
-        image = region_image(result, cohort)
+        image = region_image(values, cohort, column=column)
     except InputError as error:
         if error.code in ("no_label_image", "regions_of_other_atlas", "no_test_by_region"):
             return {}
         raise
-    sidecar = {
-        "Description": f"{_REGIONS['size']} The background is 0, and an untested region NaN.",
-        "Atlas": cohort.atlas_name,
-        **({"Volumes": list(result.by_group)} if result.by_group else {}),
-    }
-    files = {f"{stem}_{_MAP_SIDECAR}": json_bytes(sidecar | _about(result))}
+    files = {f"{stem}.json": json_bytes(sidecar)}
     if isinstance(image, Cifti2Image):
-        return files | {f"{stem}_{_SURFACE}": image.to_bytes()}
+        return files | {stem + _SURFACE: image.to_bytes()}
     # Without a time stamp, the same result gives the same file.
-    return files | {f"{stem}_{_VOLUME}": gzip.compress(image.to_bytes(), 1, mtime=0)}
+    return files | {stem + _VOLUME: gzip.compress(image.to_bytes(), 1, mtime=0)}

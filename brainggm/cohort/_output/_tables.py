@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import pandas as pd
 
 from brainggm._store._text_files import described_table, file_labels
-from brainggm.cohort._output._answer_files import DIGITS, MAPS, TABLES, answer_files
+from brainggm.cohort._output._answer_files import DIGITS, TABLES, answer_files, planned_maps
 from brainggm.cohort._output._graph_files import GRAPH_TABLES, GRAPHML, graph_files
 from brainggm.cohort._results import CohortAnswer, CohortResult, PhaseResult, SubjectResult
 from brainggm.cohort._settings import CohortSettings
@@ -127,7 +127,7 @@ def planned_cohort_files(settings: CohortSettings) -> list[str]:
         for topic in settings._topics
     ]
     tables += [f"{stem}_{table}" for stem in asked for table in TABLES]
-    maps = [f"{stem}_{ending}" for stem in asked for ending in MAPS]
+    maps = [name for stem in asked for name in planned_maps(stem, len(settings.between))]
     tables += [stem + ending for stem in stems.values() for ending in GRAPH_TABLES]
     graphs = [stem + GRAPHML for stem in stems.values()]
     return [*_with_sidecars(["diagnostics", "warnings", "atlas", *tables]), *maps, *graphs]

@@ -52,8 +52,14 @@ class ChangeResult(Displayable):
         The statistic of each resample.
     exact : bool
         Whether every resample was enumerated.
+    rms_difference : float
+        The root mean square over pairs of the tested effect on plain correlations, corrected for
+        noise. With a predictor it is per unit of that.
+    rms_interval : tuple of float
+        Its 1 - ``alpha`` interval.
     size : float
-        The root mean square over pairs of the tested effect, on about the scale of a correlation.
+        The same for the whitened correlations that are tested. Whitening discounts what all
+        regions share, so it is smaller, and is no change in correlation.
     size_interval : tuple of float
         Its 1 - ``alpha`` interval. The upper end is the largest effect that the data allow.
     checks : pandas.DataFrame
@@ -94,7 +100,17 @@ class ChangeResult(Displayable):
         A row for the ``contrast`` of the phases, and one for each repeated phase. ``size`` is the
         root mean square over pairs of the change that ``n_subjects`` share, with its interval from
         ``lower`` to ``upper`` and its ``pvalue``. ``distance`` is the same between two runs of one
-        subject, noise included.
+        subject, noise included. ``rms_difference``, from ``rms_lower`` to ``rms_upper``, is the
+        size in plain correlations.
+    hypotheses : pandas.DataFrame or None
+        With ``between``, a row for each ``side_a`` and ``side_b``, with the columns of ``edges``.
+        Its measure is the mean plain correlation over the ``n_pairs`` that join the sides, and
+        ``pvalue`` is corrected over these rows alone.
+    hypothesis_values : pandas.DataFrame or None
+        Each ``subject``'s own ``value`` for each of them, as in ``direct_values``.
+    seed_maps : pandas.DataFrame or None
+        Where one side is every region, the same as ``hypotheses`` for the other side with each
+        ``region`` outside it. P-values are corrected over the regions of one map.
     direct : pandas.DataFrame or None
         The direct connections: a row per tested pair, clearest first, with the columns of
         ``edges``. Its measure is the partial correlation given ``n_neighbours`` other regions, and
@@ -122,6 +138,8 @@ class ChangeResult(Displayable):
     networks : pandas.DataFrame or None
         The same for the mean over the pairs between ``network_i`` and ``network_j``, as a family
         of its own. None if no networks were given.
+    network_correlations : pandas.DataFrame or None
+        The same in plain correlations, whatever ``kind`` is.
     kind : {"partial", "correlation"}
         What ``edges`` and ``networks`` hold.
     groups : tuple
@@ -208,6 +226,8 @@ class ChangeResult(Displayable):
     network_correlations: pd.DataFrame | None = None
     hypotheses: pd.DataFrame | None = None
     _qvalues_resampled: bool = True
+    hypothesis_values: pd.DataFrame | None = None
+    seed_maps: pd.DataFrame | None = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(change_fields(state))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, cast
 
 from brainggm._utils._checks import Seed
@@ -29,6 +29,7 @@ def change_test(
     contrast: str | Mapping[str, float] | None = None,
     kind: str = "auto",
     networks: BySubject = None,
+    between: Sequence[tuple[Any, Any]] | None = None,
     groups: BySubject = None,
     reference_group: Any = None,
     predictor: BySubject = None,
@@ -66,6 +67,10 @@ def change_test(
     networks : mapping or pandas.Series, optional
         The network of each region id, for a table of pairs of networks. By default those that the
         ids spell out, as Schaefer's names do.
+    between : list of pairs, optional
+        Connections chosen beforehand, such as ``[("Default", "DorsAttn")]``, for the result's
+        ``hypotheses``. Each side is a network, a region's id or a pattern of ids. With ``"*"`` on
+        one side, the other also gets a map.
     groups : mapping or pandas.Series, optional
         A label for each subject. The question is then whether the change differs between the
         groups. Three or more are each compared with the reference group, and share ``alpha``.
@@ -170,6 +175,7 @@ def change_test(
     )
     testing = Testing(
         networks=networks,
+        between=between,
         min_strength=min_strength,
         alpha=alpha,
         n_resamples=n_resamples,
@@ -189,6 +195,7 @@ def association_test(
     families: BySubject = None,
     kind: str = "auto",
     networks: BySubject = None,
+    between: Sequence[tuple[Any, Any]] | None = None,
     min_strength: float = 0.05,
     alpha: float = 0.05,
     n_resamples: int | None = None,
@@ -208,7 +215,7 @@ def association_test(
         As in :func:`change_test`. Either groups or a predictor is needed.
     covariates : pandas.DataFrame or mapping, optional
         Numbers or categories to adjust for, such as age and site.
-    families, kind, networks, min_strength, alpha, n_resamples, rng, n_jobs : optional
+    families, kind, networks, between, min_strength, alpha, n_resamples, rng, n_jobs : optional
         As in :func:`change_test`.
 
     Returns
@@ -245,6 +252,7 @@ def association_test(
     )
     testing = Testing(
         networks=networks,
+        between=between,
         min_strength=min_strength,
         alpha=alpha,
         n_resamples=n_resamples,

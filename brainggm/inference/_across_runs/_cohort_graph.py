@@ -203,7 +203,7 @@ def graph_of_phase(
         min_strength=float(min_strength),
         alpha=alpha,
         atlas=shared_atlas(own.atlas for own in matrices.values()),
-        _values=np.where(present, values, np.nan)[np.ix_([row_of[s] for s in subjects], kept)],
+        _values=np.where(present, values, np.nan)[:, kept][[row_of[s] for s in subjects]],
     )
 
 

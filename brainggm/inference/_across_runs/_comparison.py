@@ -4,7 +4,8 @@ Every question is three choices: the weights on a subject's phases, the column t
 across subjects, and the unit of the answer, which here is each in turn.
 """
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,6 +22,7 @@ from brainggm._utils._checks import (
 )
 from brainggm._utils._messages import Record, option, warn
 from brainggm._utils._parcel_names import spelled_networks
+from brainggm._utils._region_terms import find_hypotheses
 from brainggm._utils._threads import resolve_n_jobs, single_threaded_blas
 from brainggm.exceptions import InputError
 from brainggm.inference._across_runs._cautions import (
@@ -32,6 +34,7 @@ from brainggm.inference._across_runs._cautions import (
 from brainggm.inference._across_runs._change_result import AssociationResult, ChangeResult
 from brainggm.inference._across_runs._design import Design
 from brainggm.inference._across_runs._direct_edges import measure_direct_edges
+from brainggm.inference._across_runs._hypotheses import answer_hypotheses
 from brainggm.inference._across_runs._lineup import Lineup, Measure, line_up
 from brainggm.inference._across_runs._measures import KINDS
 from brainggm.inference._across_runs._pair_tables import (
@@ -44,7 +47,7 @@ from brainggm.inference._across_runs._phase_weights import PhaseWeights
 from brainggm.inference._across_runs._region_table import region_table
 from brainggm.inference._across_runs._resampling import Resampling
 from brainggm.inference._across_runs._rivals import Question, Rivals
-from brainggm.inference._across_runs._scores import score_subjects, size_of, size_table
+from brainggm.inference._across_runs._scores import plain_size, score_subjects, size_of, size_table
 from brainggm.inference._across_runs._shared_change import (
     SharedChange,
     comparable,
@@ -61,14 +64,23 @@ _Families = NDArray[np.intp] | None
 _DEFAULT_RESAMPLES = 9_999
 # The result's field for each measure's table, and all the tables that several groups stack.
 _TABLE_OF_KIND = {"correlation": "correlations", "partial": "partial_correlations"}
-_TABLES = ("by_region", "networks", "correlations", "partial_correlations", "direct")
+_TABLES = (
+    *("by_region", "networks", "network_correlations", "correlations", "partial_correlations"),
+    *("direct", "hypotheses", "seed_maps"),
+)
+_SUBJECTS_VALUES = ("direct_values", "hypothesis_values")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Testing:
-    """How a question is tested. It is one of ``family_size`` that share ``alpha``."""
+    """How a question is tested. It is one of ``family_size`` that share ``alpha``.
+
+    ``names`` has what else each region may be called in ``between``.
+    """
 
     networks: BySubject = None
+    between: Any = None
+    names: Mapping[Any, Sequence[str]] = field(default_factory=dict)
     min_strength: float = 0.05
     alpha: float = 0.05
     family_size: int = 1
@@ -83,7 +95,10 @@ class Testing:
 
 
 class _WholeNetwork(NamedTuple):
-    """A model's test, its ``size`` from ``lower`` to ``upper``, and its units' inner products."""
+    """A model's test, its ``size`` from ``lower`` to ``upper``, and its units' inner products.
+
+    ``size`` also has the same in plain correlations, under the names of the table of sizes.
+    """
 
     test: SharedChange
     size: dict[str, float]
@@ -132,6 +147,9 @@ class Comparison:
         """Answer one question for the whole network, regions, networks and pairs."""
         check_strength(testing.min_strength)
         check_probability("alpha", testing.alpha)
+        regions = self.survey.regions.tolist()
+        if testing.networks is None and any(spelled := spelled_networks(regions)):
+            testing = replace(testing, networks=dict(zip(regions, spelled, strict=True)))
         families = variables.family_codes(self.survey.subjects)
         models = self.models(variables, families)
         testing = replace(testing, family_size=testing.family_size * len(models))
@@ -203,7 +221,9 @@ class Comparison:
             vectors = comparable(vectors, present, model.design)
         gram = gram_matrix(vectors)
         test = shared_change(gram, model.design, n_resamples, rng)
-        return _WholeNetwork(test, size_of(test, gram, model.design, alpha, vectors.shape[1]), gram)
+        size = size_of(test, gram, model.design, alpha, vectors.shape[1])
+        plain = _rows(self.lineup.measures["correlation"].values, model)
+        return _WholeNetwork(test, size | plain_size(plain, present, model.design, alpha), gram)
 
     def _result(
         self,
@@ -238,6 +258,7 @@ class Comparison:
             pairs["direct"] = self._direct.table(model, tables, level, testing.min_strength)
             frames["direct_values"] = self._direct.subject_values(pairs["direct"].rows, model)
         frames |= {name: table.rows for name, table in pairs.items()}
+        frames |= self._hypotheses(model, tables, testing)
 
         question = Question(model, whole.gram, n_pairs, level, resampling.within("checks"))
         checked, findings = self._rivals.check(question)
@@ -258,6 +279,8 @@ class Comparison:
             exact=model.design.is_enumerated(resampling.n_resamples),
             size=whole.size["size"],
             size_interval=(whole.size["lower"], whole.size["upper"]),
+            rms_difference=whole.size["rms_difference"],
+            rms_interval=(whole.size["rms_lower"], whole.size["rms_upper"]),
             subjects=self._in_given_order(subjects),
             repeats=repeats,
             sizes=sizes,
@@ -298,10 +321,23 @@ class Comparison:
             name = _TABLE_OF_KIND[kind]
             values, baselines = self._effects(model, measure)
             found[name] = tables.build(name, values, baselines)
-            if networks and kind == self.kind:
+            if networks and kind in (self.kind, "correlation"):
                 means = networks.average(values), baselines and networks.average(baselines)
-                found["networks"] = tables.build(f"networks of {name}", *means, unit="network")
+                table = tables.build(f"networks of {name}", *means, unit="network")
+                if kind == self.kind:
+                    found["networks"] = table
+                if kind == "correlation":
+                    found["network_correlations"] = table
         return found
+
+    def _hypotheses(self, model: Model, tables: PairTables, testing: Testing) -> dict[str, Any]:
+        survey = self.survey
+        regions, names = survey.regions.tolist(), testing.names
+        if not (found := find_hypotheses(testing.between, regions, names, testing.networks)):
+            return {}
+        subjects = None if self._value == "recording" else [survey.subjects[r] for r in model.rows]
+        plain = self._effects(model, self.lineup.measures["correlation"])
+        return answer_hypotheses(found, tables, *plain, subjects)._asdict()
 
     def _region_table(
         self, model: Model, tables: PairTables, pairs: pd.DataFrame, networks: NetworkPairs | None
@@ -320,10 +356,7 @@ class Comparison:
         return values, replace(values, values=_rows(measure.baselines, model))
 
     def _network_pairs(self, model: Model, networks: BySubject) -> NetworkPairs | None:
-        """Sort the pairs into the given networks, or else into those that the ids spell out."""
-        regions = self.survey.regions
-        if networks is None and any(spelled := spelled_networks(regions.tolist())):
-            networks = dict(zip(regions.tolist(), spelled, strict=True))
+        """Sort the pairs into the networks, if there are any."""
         if networks is None:
             return None
         pairs, _ = self._effects(model, self.lineup.measures["correlation"])
@@ -347,9 +380,11 @@ class Comparison:
             return table.sort_values("pvalue", kind="stable", ignore_index=True)
 
         tables: dict[str, Any] = {name: stacked(name) for name in _TABLES}
-        if strongest.direct_values is not None:
-            values = (own.direct_values for own in results)
-            tables["direct_values"] = pd.concat(values).drop_duplicates(ignore_index=True)
+        for name in _SUBJECTS_VALUES:
+            if getattr(strongest, name) is not None:
+                values = pd.concat(getattr(own, name) for own in results)
+                keys = values.columns.difference(["reference", "target", "value"])
+                tables[name] = values.drop_duplicates(keys, ignore_index=True)
         rivals: list[Any] = [own.checks for own in results]
         checks = pd.concat(rivals, ignore_index=True)
         checks["group"] = pd.Index(by_group).repeat([*map(len, rivals)]).to_numpy()

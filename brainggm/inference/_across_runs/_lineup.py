@@ -42,12 +42,14 @@ class Subject:
 
     A phase of k recordings has k - 1 uncorrelated ``repeats``: each recording against those
     before it. ``distances`` are mean squares per pair between two recordings: on different sides
-    of the contrast, and then within each phase.
+    of the contrast, and then within each phase. ``plain_repeats`` has, by the phase's place, the
+    plain correlations of its second recording less those of its first.
     """
 
     name: Any
     change: RunSum
     repeats: list[list[RunSum]]
+    plain_repeats: dict[int, NDArray[np.float32]]
     distances: list[float]
     motion: list[float]
     filters: list[Any]
@@ -140,7 +142,7 @@ def line_up(summaries: Summaries, survey: Survey, kind: str, n_threads: int = 1)
     n_pairs = n_regions * (n_regions - 1) // 2
     check_memory(
         f"The test of {n_subjects:,} subjects and {n_regions:,} regions",
-        (35 * n_subjects + 4 * survey.n_repeats + 400) * n_pairs,
+        (35 * n_subjects + 8 * survey.n_repeats + 400) * n_pairs,
         "Use fewer regions",
     )
     if n_subjects == 1:
@@ -162,7 +164,7 @@ def line_up(summaries: Summaries, survey: Survey, kind: str, n_threads: int = 1)
         phases = [given[phase] for phase in survey.weights.phases]
         regions = shared_regions(phases)
         runs = whitened.vectors(phases, regions)
-        subject = _subject(name, phases, survey.weights, runs, len(regions), lineup.vectors[row])
+        subject = _subject(name, phases, survey, runs, regions, lineup.vectors[row])
         lineup.angles[row] = run_weights(phases, survey.weights) @ plain.vectors(phases, regions)
         samples = [
             Sample(f"{phase} of {name}", given[phase], regions, slice(None))
@@ -189,7 +191,7 @@ def _line_up_recordings(summaries: Summaries, survey: Survey, kind: str) -> Line
     runs = VectorMap.of(survey).vectors(phases, regions)
     lineup = Lineup.empty(len(runs), runs.shape[1], of_changes=False)
     lineup.vectors, lineup.angles = runs, VectorMap.of(survey, False).vectors(phases, regions)
-    lineup.subjects.append(_subject(name, phases, survey.weights, runs, len(regions), None))
+    lineup.subjects.append(_subject(name, phases, survey, runs, regions, None))
     samples = [
         Sample(f"a run of {phase} of {name}", given[phase], regions, slice(index, index + 1))
         for phase in survey.weights.phases
@@ -211,12 +213,13 @@ def run_weights(phases: list[PhaseSummary], weights: PhaseWeights) -> NDArray[np
 def _subject(
     name: Any,
     phases: list[PhaseSummary],
-    weights: PhaseWeights,
+    survey: Survey,
     runs: NDArray[Any],
-    n_regions: int,
+    regions: NDArray[Any],
     row: NDArray[Any] | None,
 ) -> Subject:
     """Form a subject's contrasts, and keep the change in ``row``."""
+    weights, n_regions = survey.weights, len(regions)
     n_pairs = n_regions * (n_regions - 1) // 2
     n_effective = np.concatenate([phase.n_effective for phase in phases])
     phase_of = np.repeat(np.arange(len(phases)), [len(phase.tested) for phase in phases])
@@ -231,6 +234,13 @@ def _subject(
         steps = [own[k] - own[:k].mean(axis=0) for k in range(1, len(own))]
         return [contrast(step / np.linalg.norm(step)) for step in steps]
 
+    def plain_repeat(phase: PhaseSummary) -> NDArray[np.float32]:
+        first, second = phase.correlations[:2, pairs_among(phase.regions, regions)]
+        step = np.zeros(runs.shape[1], np.float32)
+        step[pairs_among(survey.regions, regions)] = second - first
+        return step
+
+    repeated = [place for place, phase in enumerate(phases) if len(phase.tested) > 1]
     gram = runs.astype(np.float64) @ runs.T
     squares = (np.diag(gram) + np.diag(gram)[:, None] - 2 * gram) / n_pairs
     in_target = weights.in_target[phase_of]
@@ -240,6 +250,7 @@ def _subject(
         name=name,
         change=contrast(run_weights(phases, weights), row),
         repeats=[repeats(inside) for inside in members],
+        plain_repeats={place: plain_repeat(phases[place]) for place in repeated},
         distances=[float(block.mean()) if block.size else np.nan for block in blocks],
         motion=[phase.motion for phase in phases],
         filters=[phase.filters for phase in phases],

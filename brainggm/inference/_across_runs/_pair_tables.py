@@ -34,6 +34,18 @@ class Effects:
         """How many subjects have each pair."""
         return self.present.sum(axis=0)
 
+    def means_over(self, sets: Any) -> Self:
+        """Average each unit's values over each row of a sparse sets x pairs matrix of ones."""
+        # Whom a subject lacks would move their mean, so each pair counts from its own mean.
+        centres = self.values.sum(axis=0, dtype=np.float64) / self.n_subjects.clip(1)
+        rows = zip(self.values, self.present, strict=True)
+        totals = np.array([sets @ (values - centres * has) for values, has in rows])
+        counts = np.array([sets @ has for has in self.present])
+        overall = sets @ centres / (sets @ (self.n_subjects > 0)).clip(1)
+        each = np.arange(sets.shape[0])
+        values = (totals / counts.clip(1) + overall) * (counts > 0)
+        return type(self)(each, each, each, values, counts > 0)
+
 
 @dataclass(frozen=True)
 class NetworkPairs:

@@ -41,7 +41,7 @@ def region_table(
     qvalues = np.full(len(tested), np.nan)
     if tested.any():
         qvalues[tested] = stats.false_discovery_control(found["pvalue_uncorrected"][tested])
-    means = _region_means(plain, ends)
+    means = plain.means_over(ends)
     mean = PairModels.of(means, design).estimates(means.values, tables.alpha)
     table = pd.DataFrame(
         {
@@ -68,19 +68,6 @@ def _incidence(pairs: Effects) -> Any:
     """Return the regions x pairs matrix that marks each pair's two regions."""
     places = np.concatenate([pairs.rows, pairs.columns]), np.tile(np.arange(len(pairs.rows)), 2)
     return sparse.csr_array((np.ones(len(places[0])), places))
-
-
-def _region_means(pairs: Effects, ends: Any) -> Effects:
-    """Average each unit's values over the pairs of each region."""
-    # Whom a subject lacks would move their mean, so each pair counts from its own mean.
-    centres = pairs.values.sum(axis=0, dtype=np.float64) / pairs.n_subjects.clip(1)
-    rows = zip(pairs.values, pairs.present, strict=True)
-    totals = np.array([ends @ (values - centres * has) for values, has in rows])
-    counts = np.array([ends @ has for has in pairs.present])
-    overall = ends @ centres / (ends @ (pairs.n_subjects > 0)).clip(1)
-    each = np.arange(len(pairs.labels))
-    values = (totals / counts.clip(1) + overall) * (counts > 0)
-    return Effects(pairs.labels, each, each, values, counts > 0)
 
 
 def _partners(

@@ -14,8 +14,10 @@ from brainggm.inference._across_runs._phase_weights import PhaseWeights
 from brainggm.inference._across_runs._resampling import Resampling
 from brainggm.inference._across_runs._shared_change import (
     SharedChange,
+    comparable,
     gram_matrix,
     shared_change,
+    shared_square,
     square_interval,
 )
 
@@ -101,6 +103,20 @@ def size_of(
     return dict(zip(("size", "lower", "upper"), np.sqrt(squares / n_pairs).tolist(), strict=True))
 
 
+def plain_size(
+    values: NDArray[Any], present: NDArray[np.bool_], design: Design, alpha: float
+) -> dict[str, float]:
+    """Return the same for units x pairs of plain correlations, which needs no resampling."""
+    if design.permuted and not present.all():
+        values = comparable(values, present, design)
+    gram, counts = gram_matrix(values), present.sum(axis=0)
+    # An absent pair adds nothing to a product, so the mean square is over those that do.
+    n_pairs = max(np.sum(counts * (counts - 1)) / max(len(gram) * (len(gram) - 1), 1), 1)
+    squares = np.maximum([shared_square(gram, design), *square_interval(gram, design, alpha)], 0)
+    names = "rms_difference", "rms_lower", "rms_upper"
+    return dict(zip(names, np.sqrt(squares / n_pairs).tolist(), strict=True))
+
+
 def size_table(
     lineup: Lineup,
     weights: PhaseWeights,
@@ -124,9 +140,12 @@ def size_table(
         if steps := [s.repeats[index][0].vector for s in lineup.subjects if s.repeats[index]]:
             # A repeat is kept as the difference over the root of 2.
             gram = 2 * gram_matrix(steps)
-            design = everyone.among(np.array([bool(s.repeats[index]) for s in lineup.subjects]))
+            having = np.array([bool(s.repeats[index]) for s in lineup.subjects])
+            design = everyone.among(having)
             rng = resampling.stream(f"{phase} repeated")
             tested = shared_change(gram, design, resampling.n_resamples, rng)
             found = size_of(tested, gram, design, alpha, len(steps[0])) | {"pvalue": tested.pvalue}
+            plain = np.array([s.plain_repeats[index] for s in lineup.subjects if s.repeats[index]])
+            found |= plain_size(plain, lineup.present[np.flatnonzero(having)], design, alpha)
             rows.append(row(f"{phase} repeated", len(steps), index + 1, found))
     return pd.DataFrame(rows)

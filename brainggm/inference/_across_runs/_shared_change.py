@@ -81,6 +81,15 @@ def shared_change(
     return SharedChange(float(observed), pvalue, null, float(square[0]), least)
 
 
+def shared_square(gram: _Floats, design: Design) -> float:
+    """Estimate the effect's squared length as the test does, without resampling."""
+    if not is_testable(design):
+        return np.nan
+    contrast, residual = _observed(design)[None], design.residuals(design.residuals(gram).T)
+    squares = contrast @ residual @ contrast.T
+    return float(_statistics(design, contrast, squares, _moments_of(design, residual))[1][0])
+
+
 def shared_by_region(
     vectors: NDArray[np.float32],
     design: Design,

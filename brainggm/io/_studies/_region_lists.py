@@ -6,10 +6,10 @@ from pathlib import Path
 
 from brainggm._utils._limits import MAX_REGIONS
 from brainggm._utils._messages import listing
+from brainggm._utils._region_terms import RANGE
 from brainggm.exceptions import InputError, LimitError
 from brainggm.io._base._text_tables import TextTable, is_comment, join_broken_cells, read_text_table
 
-RANGE = re.compile(r"(\d+)(?:\.0*|\s*[-\N{EN DASH}]\s*(\d+))?")
 _ID_HEADING = re.compile(r"(region|label|roi|node|parcel)(s|[ _.]?(id|name))?|name|index|id")
 _MOST_TITLES = 10
 
