@@ -30,7 +30,7 @@ TABLE = RemoteFile(
 )
 
 # The authors have since renamed these parcels, and left each its label. The table's old names
-# would put left parietal cortex in the temporal lobe.
+# would put left parietal cortex in the temporal lobe, and the right cingulate in prefrontal cortex.
 _RENAMED = {
     range(47, 51): "LH_SalVentAttn_FrOperIns",
     range(65, 66): "LH_Cont_OFC",
@@ -38,6 +38,8 @@ _RENAMED = {
     range(79, 83): "LH_Default_Par",
     range(96, 100): "LH_Default_pCunPCC",
     range(152, 156): "RH_SalVentAttn_FrOperIns",
+    range(178, 180): "RH_Cont_Cing",
+    range(180, 182): "RH_Cont_PFCmp",
     range(191, 198): "RH_Default_PFCdPFCm",
     range(198, 201): "RH_Default_pCunPCC",
 }

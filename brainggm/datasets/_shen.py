@@ -42,7 +42,8 @@ _LOBES = (
     "brainstem",
 )
 _LAST_BRODMANN_AREA = 47
-# Only areas that have one name throughout: area 7, say, is lateral here and precuneus there.
+# Only areas that have one name throughout: area 7, say, is lateral here and precuneus there. The
+# usual names of 23, 31, 36, 37, 39, 40 and 45 miss some of their regions altogether.
 _AREAS = {
     1: "somatosensory",
     4: "primary motor",
@@ -53,19 +54,12 @@ _AREAS = {
     20: "inferior",
     21: "middle",
     22: "superior",
-    23: "posterior cingulate",
     24: "anterior cingulate",
     30: "retrosplenial",
-    31: "posterior cingulate",
     32: "anterior cingulate",
-    36: "parahippocampal",
-    37: "fusiform",
     38: "pole",
-    39: "angular",
-    40: "supramarginal",
     41: "auditory",
     44: "opercular",
-    45: "triangular",
     46: "dorsolateral",
     47: "lateral orbital",
     48: "caudate",
@@ -128,7 +122,7 @@ def shen_networks_beside(image: Path) -> dict[int, str] | None:
 
 
 def shen_anatomy_beside(image: Path) -> list[str] | None:
-    """Read each region's lobe and area, as in "temporal, fusiform (BA37)", likewise."""
+    """Read each region's lobe and area, as in "temporal, middle (BA21)", likewise."""
     if not (text := _text_beside(image, ANATOMY)):
         return None
     return [_anatomy(node["attr"][0], node["attr"][3]) for node in json.loads(text)["rois"]]

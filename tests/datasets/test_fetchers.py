@@ -189,7 +189,7 @@ def test_the_atlas_fetcher_from_an_empty_cache(server, tmp_path, monkeypatch, ha
 
     atlas = fetch_atlas_shen_268(2, tmp_path)
     if has_anatomy:
-        words = ["temporal, fusiform (BA37)", "parietal (BA7)", "subcortical, thalamus", "limbic"]
+        words = ["temporal (BA37)", "parietal (BA7)", "subcortical, thalamus", "limbic"]
         assert atlas.anatomy[:5] == [*words, "cerebellum"]
     else:
         assert atlas.anatomy is None
