@@ -49,8 +49,9 @@ def is_smooth_along_rows(matrices: Sequence[Matrix], least: float = 0.0) -> bool
     """Look for the autocorrelation of a BOLD signal on the wrong axis."""
     if not all(could_be_turned(m) and m.shape[1] >= FEWEST_FRAMES for m in matrices):
         return False
-    down, along = _smoothness(matrices)
-    return along > max(least, down + _MARGIN)
+    live = _live_ones(matrices)
+    along = _smoothness([matrix.T for matrix in live])
+    return along > least and along > _smoothness(live) + _MARGIN
 
 
 def sign_of_turning(runs: Sequence[RegionSeries], *, by_smoothness: bool) -> str:
@@ -69,7 +70,8 @@ def sign_of_turning(runs: Sequence[RegionSeries], *, by_smoothness: bool) -> str
         shortest = min(min(*matrix.shape, _SAMPLED) for matrix in matrices)
         margin = _MARGIN + 8 / shortest / (len(matrices) - 1)  # Four standard errors of noise.
         rows, columns = _shared_pattern(matrices), _shared_pattern([m.T for m in matrices])
-        down, along = _smoothness(matrices)
+        live = _live_ones(matrices)
+        down, along = _smoothness(live), _smoothness([matrix.T for matrix in live])
         if columns > rows + margin:
             return ""
         # A stimulus that all subjects share gives frames a pattern too, but leaves them smooth.
@@ -102,8 +104,12 @@ def transposed_hint(series: RegionSeries) -> str:
     return f" {_REMEDY}" if series.positional and series.shape[1] > len(series) else ""
 
 
-def _smoothness(matrices: Sequence[Matrix]) -> tuple[float, float]:
-    """Return the correlation that nine in ten neighbouring rows reach, and that of columns.
+def _live_ones(matrices: Sequence[Matrix]) -> list[Matrix]:
+    return [values for values in map(_live, matrices) if min(values.shape) >= 3]
+
+
+def _smoothness(matrices: Sequence[Matrix]) -> float:
+    """Return the correlation that nine in ten neighbouring rows reach.
 
     Nearly every frame is like the next. Many regions are too, but far from all.
     """
@@ -112,9 +118,7 @@ def _smoothness(matrices: Sequence[Matrix]) -> tuple[float, float]:
         rows = _unit_rows(values)
         return float(np.quantile(np.sum(rows[1:] * rows[:-1], axis=1), 0.1))
 
-    live = [values for values in map(_live, matrices) if min(values.shape) >= 3]
-    down, along = np.median([(reached(m), reached(m.T)) for m in live] or [(0, 0)], axis=0)
-    return float(down), float(along)
+    return float(np.median([reached(matrix) for matrix in matrices] or [0]))
 
 
 def _shared_pattern(matrices: Sequence[Matrix]) -> float:
