@@ -25,6 +25,8 @@ from ._frames import cut as cut, frames_of_run as frames_of_run, narrow as narro
 from ._metadata import given_t_r as given_t_r, plausible_t_r as plausible_t_r
 from ._places import (
     PVALUES as PVALUES,
+    KeptAtlas as KeptAtlas,
+    atlas_for as atlas_for,
     atlas_geometry as atlas_geometry,
     atlas_table as atlas_table,
     chosen_test as chosen_test,

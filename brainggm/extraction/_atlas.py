@@ -4,7 +4,7 @@ import hashlib
 import os
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache, partial
 from itertools import product
 from pathlib import Path
@@ -35,10 +35,12 @@ from brainggm.datasets import (
     shen_region_name,
 )
 from brainggm.exceptions import InputError, MissingFileError
-from brainggm.extraction._metadata import is_mni, space_of
+from brainggm.extraction._label_lists import are_bare_names, labelled_names, lines_of
+from brainggm.extraction._metadata import is_mni
+from brainggm.extraction._spaces import ALIGNED, MNI, mni_coordinates, space_code
 from brainggm.extraction._surfaces import SurfaceParcellation, surface_parcellation
 from brainggm.extraction._volumes import ImageLike, Volumes, checked_volumes, load_image
-from brainggm.io import read_records, sibling
+from brainggm.io import read_records, read_text, sibling
 
 # Names, then networks, by label value. Either may be empty.
 Annotations: TypeAlias = tuple[dict[int, str], dict[int, str]]
@@ -54,6 +56,8 @@ _NETWORK = (
     r".*network.*|yeo\d*|community",
 )
 _BACKGROUND = re.compile(r"background|unknown|none|empty|clear label|medial.?wall|\?+|n/a|", re.I)
+# After the image's name. Tian's lists end in _label.txt, and MRIcron's in .nii.txt.
+_TABLE_ENDINGS = (("", "tsv"), ("", "csv"), ("", "txt"), ("_label", "txt"), (".nii", "txt"))
 _UNUSED = "The atlas is used without names and networks."
 
 
@@ -69,17 +73,40 @@ def annotations_in(bunch: Mapping[str, Any], regions: list[int]) -> Annotations:
 
 
 def annotations_beside(image: Path, regions: list[int]) -> Annotations:
-    """Take them from the look-up table that has the image's name, if there is one."""
+    """Take them from the look-up table or the list that has the image's name, if there is one."""
     plain = image.with_name(image.name.replace(".dlabel", ""))
-    endings = [
-        "".join(letters)
-        for ending in ("tsv", "csv")
+    beside = (
+        sibling(name, f"{tail}.{''.join(letters)}")
+        for tail, ending in _TABLE_ENDINGS
         for letters in product(*zip(ending, ending.upper(), strict=True))
-    ]
-    tables = [sibling(name, f".{ending}") for ending in endings for name in (image, plain)]
-    path = next(filter(Path.is_file, tables), None)
+        for name in (image, plain)
+    )
+    path = next(filter(Path.is_file, beside), None)
     if path is None:
         return {}, {}
+    read = _from_text if path.suffix.lower() == ".txt" else _from_records
+    return read(path, regions)
+
+
+def _from_text(path: Path, regions: list[int]) -> Annotations:
+    try:
+        lines = lines_of(read_text(path))
+    except InputError as error:
+        warn("atlas_table_unreadable", f"{error} {_UNUSED}")
+        return {}, {}
+    table, below_header = labelled_names(lines), labelled_names(lines[1:])
+    if table is not None and not table["name"].str.contains("\t").any():
+        return _from_table(table, regions, str(path))
+    if below_header is not None or not lines or not are_bare_names(lines):
+        return _from_records(path, regions)
+    names = lines[1:] if _BACKGROUND.fullmatch(lines[0]) and len(lines) > len(regions) else lines
+    # Line k names label k. The image may lack some, as after masking, but not the last.
+    if len(names) == regions[-1] and regions[0] > 0:
+        return {region: names[region - 1] for region in regions}, {}
+    return _by_region(names, regions, str(path)), {}
+
+
+def _from_records(path: Path, regions: list[int]) -> Annotations:
     failures = []
     for pattern in _INDEX:
         try:
@@ -177,7 +204,7 @@ def _checked_labels(index: list[int], regions: list[int], source: str) -> list[i
     return index
 
 
-def _by_region(values: Any, regions: list[int]) -> dict[int, str]:
+def _by_region(values: Any, regions: list[int], source: str = "The atlas") -> dict[int, str]:
     if isinstance(values, Mapping):
         return {region: str(values[region]) for region in regions if region in values}
     if not isinstance(values, list | tuple | np.ndarray | pd.Series):
@@ -188,7 +215,7 @@ def _by_region(values: Any, regions: list[int]) -> dict[int, str]:
     if len(names) != len(regions):
         warn(
             "atlas_list_length",
-            f"The atlas lists {len(names)} names or networks for {len(regions)} labels, so that "
+            f"{source} lists {len(names)} names or networks for {len(regions)} labels, so that "
             "list is not used. Give one for each label, in rising order.",
         )
         return {}
@@ -201,16 +228,24 @@ SHEN, SCHAEFER = "shen268", "schaefer_200"
 
 # Labels saved as scaled integers come back a little off; interpolated ones are far worse.
 _LABEL_TOLERANCE = 0.02
-_MNI_BOX = np.array([[-80.0, -115.0, -80.0], [80.0, 80.0, 95.0]])
 
 
 @dataclass(frozen=True, eq=False)
 class Parcellation:
-    """A label image. ``volume`` is 0 in the background and k for ``regions[k - 1]``."""
+    """A label image. ``volume`` is 0 in the background and k for ``regions[k - 1]``.
+
+    ``space`` is NIfTI's code for the space that it is known to be in.
+    """
 
     volume: NDArray[np.uint16] = field(repr=False)
     affine: NDArray[np.float64]
     regions: NDArray[np.int64]
+    space: int = ALIGNED
+
+    @property
+    def in_mni(self) -> bool:
+        """Whether it may be drawn on the template."""
+        return self.space == MNI
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Parcellation) and self.digest == other.digest
@@ -293,10 +328,24 @@ def load_atlas(atlas: AtlasLike) -> Atlas:
         path = Path(maps).expanduser().absolute()
         files = (Path(part.filename) for part in image.file_map.values())
         parcellation = _parcellate_file(path, tuple(sha256_of(f) for f in files if f.exists()))
+    if isinstance(atlas, Mapping):
+        parcellation = _on_template(parcellation, str(atlas.get("template")))
     is_shen = path is not None and is_published_shen(path)
     name = "Shen-268" if is_shen else path.name if path else "label image"
     name = "Schaefer-200" if _keyword(atlas) == SCHAEFER else name
     return Atlas(parcellation, name, path, is_shen)
+
+
+def _on_template(
+    parcellation: Parcellation | SurfaceParcellation, template: str
+) -> Parcellation | SurfaceParcellation:
+    """Believe the template that a Bunch names, as those of nilearn's fetchers do."""
+    if isinstance(parcellation, SurfaceParcellation):
+        on_fsaverage = template.startswith("fsaverage")
+        return replace(parcellation, on_fsaverage=True) if on_fsaverage else parcellation
+    if is_mni(template) and not parcellation.in_mni:
+        return replace(parcellation, space=MNI)
+    return parcellation
 
 
 def describe_atlas(atlas: AtlasLike) -> AtlasDescription:
@@ -354,11 +403,9 @@ def _keyword(atlas: Any) -> str | None:
 
 
 def _mni_coordinates(atlas: Atlas) -> NDArray[np.float64] | None:
-    space = space_of(atlas.path)
-    if isinstance(atlas.parcellation, SurfaceParcellation) or (space and not is_mni(space)):
+    if isinstance(atlas.parcellation, SurfaceParcellation):
         return None
-    centres = atlas.parcellation.centroids
-    return centres.copy() if ((centres >= _MNI_BOX[0]) & (centres <= _MNI_BOX[1])).all() else None
+    return mni_coordinates(atlas.parcellation.centroids, atlas.parcellation.space)
 
 
 def _annotations(atlas: AtlasLike, loaded: Atlas) -> Annotations:
@@ -424,5 +471,8 @@ def _parcellate_volume(volumes: Volumes) -> Parcellation:
     positions = np.where(whole == 0, 0, np.searchsorted(regions, whole) + 1).astype(np.uint16)
     volume = np.repeat(positions, np.diff(starts, append=len(values)))
     return Parcellation(
-        volume.reshape(volumes.grid, order="F"), volumes.affine.copy(), regions.astype(np.int64)
+        volume.reshape(volumes.grid, order="F"),
+        volumes.affine.copy(),
+        regions.astype(np.int64),
+        space_code(volumes),
     )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -13,9 +13,9 @@ from nibabel.cifti2 import BrainModelAxis, Cifti2Image, ScalarAxis
 from numpy.typing import NDArray
 
 from brainggm._utils._checks import check_choice
-from brainggm._utils._messages import listing
+from brainggm._utils._messages import listing, warn
 from brainggm._utils._parcel_names import short_name, spelled_networks
-from brainggm.exceptions import InputError
+from brainggm.exceptions import DownloadError, InputError
 from brainggm.extraction._atlas import (
     AtlasDescription,
     AtlasLike,
@@ -23,6 +23,7 @@ from brainggm.extraction._atlas import (
     describe_atlas,
     load_atlas,
 )
+from brainggm.extraction._spaces import ALIGNED, MNI, is_template_grid
 from brainggm.extraction._surfaces import SurfaceParcellation
 
 Geometry: TypeAlias = Mapping[str, NDArray[Any]]
@@ -30,6 +31,8 @@ Geometry: TypeAlias = Mapping[str, NDArray[Any]]
 PVALUES = ("pvalue", "pvalue_uncorrected", "qvalue")
 
 _COLUMNS = ["region", "name", "network", "x", "y", "z"]
+# In millimetres. Warping an atlas to another template moves its regions by a few.
+_FARTHEST_COPY = 20
 _CONN_CENTRE = r"^networks\..*\((-?\d+), ?(-?\d+), ?(-?\d+)\)\s*$"
 
 
@@ -141,6 +144,47 @@ def kept_atlas(cohort: Any) -> KeptAtlas | None:
     return KeptAtlas(getattr(cohort, "atlas_name", None), cohort.atlas, cohort.atlas_geometry)
 
 
+def atlas_for(result: Any, atlas: Any = None) -> Any:
+    """Return the atlas to draw a result on: the one given, else its own, else None.
+
+    This is the one way by which every figure and map comes by its atlas.
+    """
+    if is_cohort(result):
+        own = kept_atlas(result)
+    elif isinstance(result, pd.DataFrame | pd.Series | Mapping):  # Their entries are attributes.
+        own = None
+    else:
+        own = getattr(result, "atlas", None)
+    # A table is the caller's own word on where the regions are to go.
+    if own is None or isinstance(atlas, pd.DataFrame):
+        return atlas
+    try:
+        own_table = atlas_table(own)
+    except (InputError, DownloadError) as error:
+        if atlas is None:
+            warn("own_atlas_unreadable", f"The result's atlas is not used. {error}")
+        return atlas
+    if atlas is None:
+        return own
+    _check_same_places(own_table, atlas_table(atlas))
+    return atlas
+
+
+def _check_same_places(own: pd.DataFrame | None, given: pd.DataFrame | None) -> None:
+    """Refuse an atlas that puts the same labels elsewhere than the result's own does."""
+    if own is None or given is None:
+        return
+    here, there = (table.set_index("region")[["x", "y", "z"]] for table in (own, given))
+    distances = np.linalg.norm((here - there).dropna().to_numpy(np.float64), axis=1)
+    if len(distances) and np.median(distances) > _FARTHEST_COPY:
+        raise InputError(
+            f"The result came from an atlas of {len(own):,} regions, and the atlas given, of "
+            f"{len(given):,}, puts the same labels about {np.median(distances):.0f} mm from there. "
+            "Leave out atlas, and the result's own is used.",
+            code="other_atlas",
+        )
+
+
 def _completed(table: pd.DataFrame) -> pd.DataFrame:
     """Add the missing columns, filled with what the names spell out."""
     extras = [column for column in ("anatomy", "former_name") if column in table]
@@ -161,14 +205,24 @@ def _rows_of(table: pd.DataFrame, ids: pd.Index, dropped: Iterable[Any]) -> pd.D
     """Match all ids by one key. Releases of an atlas give one name to different parcels."""
     wanted = _keys(ids)
     everything = {*wanted, *_keys(dropped)}
-    for column in table.columns.intersection(["region", "name", "former_name"]):
-        known = _keys(table[column])
+    for known in map(_keys, _spellings(table)):
         if known.is_unique and everything <= set(known):
             return table.iloc[known.get_indexer(wanted)].reset_index(drop=True)
     # Positions may lack a region that was dead in everyone, but they must reach both ends.
     if {"0", str(len(table) - 1)} <= everything <= set(map(str, range(len(table)))):
         return table.iloc[wanted.astype(int)].reset_index(drop=True)
     return None
+
+
+def _spellings(table: pd.DataFrame) -> Iterator[pd.Series]:
+    """Yield each way in which a table's header may have identified the regions."""
+    yield table["region"]
+    yield table["name"]
+    if "former_name" in table:
+        former = table["former_name"]
+        yield former
+        # Release 0.3.0 had today's names for all of Schaefer's parcels but these four.
+        yield table["name"].mask(former.astype(str).str.contains("RH_Cont_PFCmp"), former)
 
 
 def atlas_geometry(atlas: AtlasLike) -> dict[str, NDArray[Any]]:
@@ -187,6 +241,7 @@ def atlas_geometry(atlas: AtlasLike) -> dict[str, NDArray[Any]]:
             "voxel": places.voxel.astype(np.int16),
             "shape": np.array(places.volume_shape or (), int),
             "affine": np.eye(4) if places.affine is None else places.affine,
+            "on_fsaverage": np.array(parcellation.on_fsaverage),
         }
     values = parcellation.volume.ravel(order="F")
     starts = np.concatenate([[0], np.flatnonzero(values[1:] != values[:-1]) + 1])
@@ -196,6 +251,7 @@ def atlas_geometry(atlas: AtlasLike) -> dict[str, NDArray[Any]]:
         "lengths": np.diff(starts, append=len(values)).astype(np.int32),
         "shape": np.array(parcellation.volume.shape),
         "affine": parcellation.affine,
+        "space": np.array(parcellation.space),
     }
 
 
@@ -205,7 +261,7 @@ def parcellation_of(atlas: Any) -> Parcellation | SurfaceParcellation | None:
         atlas = kept_atlas(atlas)
     if isinstance(atlas, KeptAtlas):
         return _unpacked(atlas.geometry) if atlas.geometry else None
-    if atlas is None or isinstance(atlas, pd.DataFrame):
+    if atlas is None or isinstance(atlas, pd.DataFrame | AtlasDescription):
         return None
     return load_atlas(atlas).parcellation
 
@@ -214,7 +270,11 @@ def _unpacked(geometry: Geometry) -> Parcellation | SurfaceParcellation:
     regions, shape = geometry["regions"], tuple(geometry["shape"].tolist())
     if "lengths" in geometry:
         volume = np.repeat(geometry["values"], geometry["lengths"]).reshape(shape, order="F")
-        return Parcellation(volume, geometry["affine"], regions)
+        # Release 0.3.0 did not store the space.
+        by_grid = MNI if is_template_grid(shape, geometry["affine"]) else ALIGNED
+        return Parcellation(
+            volume, geometry["affine"], regions, int(geometry.get("space", by_grid))
+        )
     meshes = zip(geometry["structures"].tolist(), geometry["n_vertices"].tolist(), strict=True)
     places = BrainModelAxis(
         geometry["structures"][geometry["structure"]],
@@ -224,7 +284,8 @@ def _unpacked(geometry: Geometry) -> Parcellation | SurfaceParcellation:
         shape or None,
         {structure: count for structure, count in meshes if count},
     )
-    return SurfaceParcellation(places, geometry["columns"].astype(np.intp), regions, {})
+    columns, on_fsaverage = geometry["columns"].astype(np.intp), bool(geometry.get("on_fsaverage"))
+    return SurfaceParcellation(places, columns, regions, {}, on_fsaverage)
 
 
 def region_image(
@@ -243,8 +304,8 @@ def region_image(
         The outcome of a test across subjects or of a cohort run; a table with the column
         ``region``; a Series or a mapping by region id; or one value per atlas region, in order.
     atlas : str, path-like, image, Bunch or CohortResult, optional
-        The label image, in any form that :func:`extract_timeseries` accepts. A cohort run brings
-        its own.
+        The label image, in any form that :func:`extract_timeseries` accepts. The default is the
+        result's own.
     column : str, default="size"
         Which column of ``by_region``, or of the table, to paint.
     significant_only : bool, default=False
@@ -256,15 +317,14 @@ def region_image(
     -------
     nibabel.Nifti1Image or nibabel.Cifti2Image
         On the atlas's own grid; for a surface atlas, to be saved as ``.dscalar.nii``. The
-        background is 0, but 1 in a map of p- or q-values, and a region without a value is NaN.
+        background is 0 and a region without a value NaN, but both are 1 in a map of p- or q-values.
         Three or more groups give a volume for each in ``by_group``, in that order.
 
     Examples
     --------
     >>> region_image(result, "shen268").to_filename("size.nii.gz")  # doctest: +SKIP
     """
-    if atlas is None and is_cohort(result):
-        atlas = result
+    atlas = atlas_for(result, atlas)
     parcellation, known = parcellation_of(atlas), atlas_table(atlas)
     if parcellation is None:
         raise InputError(
@@ -283,6 +343,8 @@ def region_image(
             table.loc[table["pvalue"] > level_of(one), "value"] = background
         labels = look_up(known, table.index)["region"]
         row[np.searchsorted(parcellation.regions, labels) + 1] = table["value"]
+    if column in PVALUES:
+        paint[np.isnan(paint)] = 1  # AFNI and MRIcroGL read NaN as 0, the least p-value of all.
     if isinstance(parcellation, SurfaceParcellation):
         names = [column if group is None else f"{column}, {group}" for group in tests]
         axes = ScalarAxis(names), parcellation.places
@@ -291,8 +353,7 @@ def region_image(
         return surface
     volumes = (paint.T if len(paint) > 1 else paint[0])[parcellation.volume]
     image = nibabel.Nifti1Image(volumes, parcellation.affine)
-    space = "mni" if known is not None and known["x"].notna().all() else "aligned"
-    image.set_sform(parcellation.affine, space)
+    image.set_sform(parcellation.affine, parcellation.space)
     image.header.set_xyzt_units("mm")
     image.header["descrip"] = f"brainggm: {column} by region".encode()[:80]
     return image

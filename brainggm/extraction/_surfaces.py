@@ -60,6 +60,7 @@ class SurfaceParcellation:
     columns: NDArray[np.intp]
     regions: NDArray[np.int64]
     names: dict[int, str]
+    on_fsaverage: bool = False
 
     @cached_property
     def digest(self) -> str:
@@ -111,9 +112,14 @@ def surface_parcellation(image: Cifti2Image, name: str) -> SurfaceParcellation:
     if len(regions) == 0:
         raise InputError(f"{name} has no labels: it is background throughout. Check the file.")
     check_size(name, n_regions=len(regions))
-    return SurfaceParcellation(
-        places, pd.Index(regions).get_indexer(keys.astype(int)), regions, names
-    )
+    columns = pd.Index(regions).get_indexer(keys.astype(int))
+    return SurfaceParcellation(places, columns, regions, names, _names_fsaverage(Path(name).name))
+
+
+def _names_fsaverage(file_name: str) -> bool:
+    """Tell whether a file says that it is on fsaverage. Other meshes have as many vertices."""
+    space = re.search(r"(?:space|tpl)-([A-Za-z0-9]+)", file_name)
+    return "fsaverage" in (space[1] if space else file_name).lower()
 
 
 def columns_in_run(

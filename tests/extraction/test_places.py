@@ -103,8 +103,8 @@ def test_ids_of_another_atlas_keep_their_own_names():
 
 def test_the_named_atlases(real_data):
     shen = describe_regions([69, 217, 100, 182], "shen268")["name"].tolist()
-    assert shen[:3] == ["R69 temporal, fusiform (BA37)", "L217 limbic", "R100 cerebellum"]
-    assert shen[3] == "L182 parietal, angular (BA39)"
+    assert shen[:3] == ["R69 temporal (BA37)", "L217 limbic", "R100 cerebellum"]
+    assert shen[3] == "L182 parietal (BA39)"
     assert describe_atlas("shen268").names[68] == "R69"
 
     schaefer = describe_atlas("Schaefer-200")
@@ -128,7 +128,7 @@ def test_nilearns_masker_reads_the_values_back(tmp_path, keep):
     [
         ({}, [0, 0.25, np.nan, 0.5]),
         ({"significant_only": True}, [0, 0, np.nan, 0.5]),
-        ({"column": "pvalue"}, [1, 0.04, np.nan, 0.01]),
+        ({"column": "pvalue"}, [1, 0.04, 1, 0.01]),
     ],
 )
 def test_background_untested_and_insignificant_regions(options, expected):
