@@ -13,6 +13,7 @@ _SPELLED_NETWORK = re.compile(
     r"ParietoOccip)(?:_\d+)?$"
     r"|^networks\.([^.]+)\."
 )
+_SPELLED_SIDE = re.compile(r"^([LR]H?|[lr]h|Left|Right)[-_. ]|[-_.]([LR]|[lr]h)$")
 _SCHAEFER_PREFIX = re.compile(r"^(?:[lr]h[._])?1?7Networks_(?=[LR]H_)")
 
 
@@ -21,6 +22,12 @@ def spelled_networks(names: Iterable[Any]) -> list[str | None]:
     matches = [_SPELLED_NETWORK.search(str(name)) for name in names]
     networks = [match[match.lastindex or 0] if match else None for match in matches]
     return networks if len(set(networks) - {None}) > 1 else [None] * len(networks)
+
+
+def spelled_side(name: Any) -> str | None:
+    """Return "L" or "R" for a name that begins or ends with its hemisphere, as LH_Vis_1 does."""
+    found = _SPELLED_SIDE.search(short_name(name))
+    return found[found.lastindex or 0][0].upper() if found else None
 
 
 def short_name(name: Any) -> str:

@@ -5,6 +5,7 @@ import lazy_loader as _lazy
 __all__ = [
     "plot_acf",
     "plot_change_scores",
+    "plot_circle",
     "plot_cohort_pvalues",
     "plot_connectome",
     "plot_coverage_map",

@@ -7,8 +7,8 @@ from ._brain_slices import (
 )
 from ._canvas import bin_values as bin_values, format_p as format_p, rows_height as rows_height
 from ._designs import Wording as Wording
+from ._graphs import plot_circle as plot_circle, plot_connectome as plot_connectome
 from ._matrices import (
-    plot_connectome as plot_connectome,
     plot_graph_matrix as plot_graph_matrix,
     plot_network_summary as plot_network_summary,
 )
@@ -23,7 +23,7 @@ from ._null_and_path import (
     plot_null_distribution as plot_null_distribution,
     plot_threshold_path as plot_threshold_path,
 )
-from ._pairs import Pairs as Pairs, as_pairs as as_pairs, look_up as look_up
+from ._pairs import Pairs as Pairs, as_pairs as as_pairs
 from ._pvalues import plot_cohort_pvalues as plot_cohort_pvalues
 from ._region_maps import (
     plot_region_map as plot_region_map,

@@ -6,8 +6,6 @@ rendered once per process, from the mesh and the template that nilearn ships.
 
 from dataclasses import dataclass
 from functools import cache, lru_cache
-from importlib.util import find_spec
-from pathlib import Path
 from typing import Any
 
 import nibabel
@@ -94,28 +92,36 @@ def _borders(labels: NDArray[Any], both_sides: bool) -> NDArray[np.bool_]:
     return borders
 
 
-def _shipped(name: str) -> Any:
-    """Load one of nilearn's files without importing nilearn, which takes seconds."""
-    spec = find_spec("nilearn")
-    assert spec is not None and spec.origin is not None
-    return nibabel.load(Path(spec.origin).parent / "datasets" / "data" / name)
+@cache
+def _mesh(kind: str, side: str) -> tuple[NDArray[Any], NDArray[Any]]:
+    """Return the vertices and triangles of one of fsaverage5's surfaces."""
+    from nilearn.datasets import load_fsaverage
+
+    mesh = load_fsaverage("fsaverage5")[kind].parts[side]
+    return mesh.coordinates, mesh.faces
 
 
 @cache
-def _mesh(kind: str, side: str) -> Any:
-    return _shipped(f"fsaverage5/{kind}_{side}.gii.gz").agg_data()
+def _at_vertices(measure: str) -> dict[str, NDArray[Any]]:
+    """Return fsaverage5's thickness or sulcal depth, by side."""
+    from nilearn.datasets import load_fsaverage_data
+
+    return dict(load_fsaverage_data("fsaverage5", data_type=measure).data.parts)
 
 
 @cache
 def _template() -> tuple[NDArray[Any], NDArray[Any]]:
-    image = _shipped("mni_icbm152_t1_tal_nlin_sym_09a_converted.nii.gz")
-    return np.asarray(image.dataobj), image.affine
+    """Return the MNI152 brain, with values up to 255, and its affine."""
+    from nilearn.datasets import load_mni152_template
+
+    image = load_mni152_template()
+    return np.rint(255 * np.asarray(image.dataobj)).astype(np.uint8), image.affine
 
 
 @cache
 def _rings(side: str) -> NDArray[np.intp]:
     """List each vertex and its six neighbours; one that has five stands twice itself."""
-    faces = _mesh("white", side)[1]
+    faces = _mesh("white_matter", side)[1]
     starts, ends = faces.ravel(), np.roll(faces, 1, axis=1).ravel()
     order = np.argsort(starts, kind="stable")
     starts, ends = starts[order], ends[order]
@@ -141,7 +147,11 @@ def _commonest(labels: NDArray[Any], background_weight: float) -> NDArray[Any]:
 def labels_on_cortex(parcellation: Any) -> NDArray[Any] | None:
     """Label fsaverage5's vertices, a row per side; None for an atlas that has no place there."""
     if isinstance(parcellation, Parcellation):
+        if not parcellation.in_mni:
+            return None
         labels = _sampled(parcellation)
+    elif not parcellation.on_fsaverage:
+        return None
     else:
         places = parcellation.places
         labels = np.zeros((2, _FSAVERAGE_SIZES[0]), np.intp)
@@ -159,10 +169,10 @@ def labels_on_cortex(parcellation: Any) -> NDArray[Any] | None:
 def _sampled(parcellation: Parcellation) -> NDArray[Any]:
     found = []
     for side in SIDES:
-        white, pial = _mesh("white", side)[0], _mesh("pial", side)[0]
+        white, pial = _mesh("white_matter", side)[0], _mesh("pial", side)[0]
         points = white[:, None] + np.array(_DEPTHS)[:, None] * (pial - white)[:, None]
         found.append(_read_at(parcellation.volume, parcellation.affine, points))
-    is_cortex = np.array([_mesh("thick", side) > 1 for side in SIDES])
+    is_cortex = np.array([_at_vertices("thickness")[side] > 1 for side in SIDES])
     n_labels = len(parcellation.regions) + 1
     samples = np.array(found) * is_cortex[..., None]
     in_cortex = np.bincount(samples.ravel(), minlength=n_labels) * _VERTEX_VOLUME / len(_DEPTHS)
@@ -184,7 +194,7 @@ def surface_views(labels: NDArray[Any]) -> list[View]:
         name = SIDES[side]
         inside, faces, weights, ground, light = _rendered(name, (face == "lateral") == (side == 0))
         # A pixel takes the corner's label that is commonest around it, which rounds the borders.
-        triangles = _mesh("white", name)[1]
+        triangles = _mesh("white_matter", name)[1]
         corners, around = labels[side][triangles], labels[side][_rings(name)][triangles]
         support = (around[:, :, None] == corners[:, None, :, None]).sum(axis=3, dtype=np.float32)
         winners = np.einsum("pk,pkc->pc", weights, support[faces]).argmax(axis=1)
@@ -197,7 +207,7 @@ def surface_views(labels: NDArray[Any]) -> list[View]:
 @cache
 def _rendered(side: str, from_left: bool) -> tuple[NDArray[Any], ...]:
     """Find each pixel's triangle and its weights on the corners, and shade it."""
-    (inflated, triangles), pial = _mesh("infl", side), _mesh("pial", side)[0]
+    (inflated, triangles), pial = _mesh("inflated", side), _mesh("pial", side)[0]
     inflated = inflated * (np.ptp(pial[:, 1]) / np.ptp(inflated[:, 1]))
     x, y, z = (_INFLATION * inflated + (1 - _INFLATION) * pial).T
     points = np.c_[-y, z, -x] if from_left else np.c_[y, z, x]  # Rightward, upward, nearer.
@@ -230,13 +240,11 @@ def _rendered(side: str, from_left: bool) -> tuple[NDArray[Any], ...]:
     outward = np.zeros_like(points)
     np.add.at(outward, triangles, normals[:, None])
     lit = (outward @ [0, 0.3, 0.95] / np.linalg.norm(outward, axis=1)).clip(0)
-    ground = 0.87 - 0.05 * np.tanh(2 * _mesh("sulc", side))
+    ground = 0.87 - 0.05 * np.tanh(2 * _at_vertices("sulcal")[side])
     return inside, faces, weights, picture(ground), np.nan_to_num(picture(0.6 + 0.4 * lit), nan=1)
 
 
-def slice_views(
-    parcellation: Parcellation, in_mni: bool, n_slices: int, worth: NDArray[Any]
-) -> list[View]:
+def slice_views(parcellation: Parcellation, n_slices: int, worth: NDArray[Any]) -> list[View]:
     """Cut axial slices, one in each band of heights, where they show the most of worth.
 
     ``worth`` has an entry for each label, and the bands span those that have any. Once a region is
@@ -261,11 +269,12 @@ def slice_views(
         best = band[np.argmax(shown[band] @ worth * central)]
         worth *= 1 - 0.99 * shown[best]
         height = places[layer == best, 2].mean()
-        views.append(_axial(parcellation, height, _MNI_BOX if in_mni else box, in_mni))
+        views.append(_axial(parcellation, height, _MNI_BOX if parcellation.in_mni else box))
     return views
 
 
-def _axial(parcellation: Parcellation, height: float, box: NDArray[Any], in_mni: bool) -> View:
+def _axial(parcellation: Parcellation, height: float, box: NDArray[Any]) -> View:
+    in_mni = parcellation.in_mni
     pixel = np.ptp(box[:, :2], axis=0).max() / _SLICE_PIXELS
     xs, ys = (np.arange(low, high, pixel) for low, high in box.T[:2])
     points = np.stack(np.broadcast_arrays(xs, ys[:, None], height), axis=-1)

@@ -1,7 +1,6 @@
 """What all figures share: colours, axes to draw on, and labels that stay plain text."""
 
 import math
-import textwrap
 from collections.abc import Sequence
 from typing import Any, TypeAlias
 
@@ -10,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colorbar import Colorbar
 from matplotlib.figure import Figure
-from matplotlib.transforms import ScaledTranslation
+from matplotlib.transforms import Affine2D, Bbox, ScaledTranslation, Transform
 from numpy.typing import NDArray
 
 from brainggm.exceptions import InputError
@@ -29,6 +28,9 @@ LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 
 _LONGEST_LABEL = 28
 _POINTS_PER_LABEL = 9.5
+# In points: the most that axes take of a journal's column, and the size of type there.
+_AXES_IN_COLUMN = 250
+TITLE_IN_COLUMN, LABEL_IN_COLUMN, SMALL_IN_COLUMN = 8.0, 7.0, 6.0
 
 
 def new_figure(size: Size, layout: str = "constrained") -> Figure:
@@ -84,16 +86,45 @@ def _divide(
     return np.array([ax, *(figure.add_subplot(grid[place]) for place in range(1, count))])
 
 
+def lay_out(ax: Axes) -> None:
+    """Let the figure's layout engine, if it has one, place the axes now."""
+    figure: Any = ax.figure.figure
+    if (engine := figure.get_layout_engine()) is not None:
+        engine.execute(figure)
+
+
 def nilearn_frame(ax: Axes) -> dict[str, Any]:
     """Say where nilearn is to draw. It fixes its slices at once, so the layout must come first."""
     figure: Any = ax.figure.figure
     ax.set_axis_off()
-    if (engine := figure.get_layout_engine()) is not None:
-        engine.execute(figure)
+    lay_out(ax)
     if ax.figure is figure:
         return {"figure": figure, "axes": ax}
     box = ax.get_window_extent().transformed(figure.transFigure.inverted())
     return {"figure": figure, "axes": tuple(box.bounds)}
+
+
+def follow(display: Any, ax: Axes, foot: float = 0.0) -> None:
+    """Keep nilearn's views within the axes wherever a layout puts those, above ``foot`` points."""
+
+    def place(view: Axes, renderer: Any) -> Any:
+        figure: Any = ax.figure.figure
+        ax.apply_aspect()
+        box = ax.get_window_extent().transformed(figure.transFigure.inverted())
+        display.rect = box.x0, box.y0 + foot / 72 / figure.get_figheight(), box.x1, box.y1
+        return among_views(view, renderer)
+
+    views = [view.ax for view in display.axes.values()]
+    among_views = views[0].get_axes_locator()
+    for view in views:
+        view.set_axes_locator(place)
+
+
+def points_above(ax: Axes) -> Transform:
+    """Return the transform that counts in points from the axes' lower left corner."""
+    inches = Affine2D().scale(1 / 72) + ax.figure.dpi_scale_trans
+    corner: Any = ax.transAxes
+    return inches + ScaledTranslation(0, 0, corner)
 
 
 def plain(name: Any, longest: int = _LONGEST_LABEL) -> str:
@@ -103,16 +134,17 @@ def plain(name: Any, longest: int = _LONGEST_LABEL) -> str:
     return text if len(text) <= longest else f"{text[: half - 1]}…{text[-half:]}"
 
 
-def folded(text: str, width: int) -> str:
-    """Break each line of a label at spaces, to fit a short colour bar."""
-    lines = (textwrap.fill(line, width, break_long_words=False) for line in text.split("\n"))
-    return "\n".join(lines)
-
-
 def extent_in_points(ax: Axes) -> Size:
     """Return the width and height that the axes have at present."""
     box = ax.get_window_extent()
     return box.width * 72 / ax.figure.dpi, box.height * 72 / ax.figure.dpi
+
+
+def in_column(axes: AxesLike) -> bool:
+    """Tell whether these axes together are no wider than a journal's column allows."""
+    each = np.ravel(np.array(axes, object))
+    span = Bbox.union([ax.get_window_extent() for ax in each]).width
+    return bool(span * 72 / each[0].figure.dpi < _AXES_IN_COLUMN)
 
 
 def label_rows(ax: Axes, names: Sequence[Any]) -> None:
@@ -133,21 +165,29 @@ def open_frame(ax: Axes) -> None:
     ax.spines[["top", "right"]].set_visible(False)
 
 
-def legend_below(ax: Axes, columns: int) -> None:
+def legend_below(ax: Axes, columns: int, small: bool) -> None:
     """Hang the legend, if there is anything to explain, under the axes, where it covers nothing."""
     handles, labels = ax.get_legend_handles_labels()
     if not labels:
         return
-    below = ax.transAxes + ScaledTranslation(0, -34 / 72, ax.figure.dpi_scale_trans)
+    size, drop, outdent = (SMALL_IN_COLUMN, 24, 18) if small else (9, 34, 0)
+    below = ax.transAxes + ScaledTranslation(-outdent / 72, -drop / 72, ax.figure.dpi_scale_trans)
     legend = ax.legend(
-        handles, labels, loc="upper left", borderaxespad=0, ncols=columns, fontsize=9, frameon=False
+        handles,
+        labels,
+        loc="upper left",
+        borderaxespad=0,
+        ncols=columns,
+        fontsize=size,
+        frameon=False,
+        columnspacing=1,
     )
     legend.set_bbox_to_anchor((0, 0), below)
     for text in legend.get_texts():
         text.set(**LITERAL)
     # It may be wider than the axes and would squeeze them, so a blank line claims its room.
     legend.set_in_layout(False)
-    depth = 28 + 14 * math.ceil(len(labels) / columns)
+    depth = drop - 6 + 1.55 * size * math.ceil(len(labels) / columns)
     ax.annotate(" ", (0, 0), (0, -depth), "axes fraction", "offset points", va="top")
 
 

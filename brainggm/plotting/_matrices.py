@@ -1,9 +1,8 @@
-"""Graphs and changes as matrices, by region and by network, and in a glass brain."""
+"""Graphs and changes as matrices, by region and by network."""
 
 from __future__ import annotations
 
 import math
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,42 +12,51 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from numpy.typing import NDArray
 
-from brainggm._utils._checks import check_count
 from brainggm._utils._parcel_names import short_name
 from brainggm.exceptions import InputError
 from brainggm.extraction import full_names, level_of
 from brainggm.inference import ConnectivityResult
 from brainggm.plotting import _canvas
-from brainggm.plotting._canvas import BLUE, DIVERGING, GREY, INK, LITERAL, plain
+from brainggm.plotting._canvas import DIVERGING, GREY, INK, LITERAL, plain
 from brainggm.plotting._designs import Wording, each_group, has_many_groups
-from brainggm.plotting._pairs import Pairs, as_pairs
-from brainggm.plotting._regions import Networks, coordinates_of, networks_of
+from brainggm.plotting._pairs import Pairs, as_pairs, part_to_draw
+from brainggm.plotting._regions import Networks, locate, networks_of
+from brainggm.plotting._text import fitted
 
 _MOST_NAMED_REGIONS = 30
 _MOST_ANNOTATED_NETWORKS = 12
 # Cells shrink below a pixel in a large matrix, so that a few pairs are drawn as dots instead.
 _MOST_DOTS = 1000
 _MOST_CELLS = 600
-_LARGE, _SMALL, _WIDE = (7.6, 6.6), (6.6, 5.4), (9.6, 3.4)
+_LARGE, _SMALL = (7.6, 6.6), (6.6, 5.4)
 
 
 def plot_graph_matrix(
-    result: Any, atlas: Any = None, *, alpha: float | None = None, ax: Axes | None = None
+    result: Any,
+    atlas: Any = None,
+    *,
+    alpha: float | None = None,
+    phase: str | None = None,
+    target: str | None = None,
+    ax: Axes | None = None,
 ) -> Any:
     """Draw a graph, or the pairs that a test singles out, as a matrix ordered by network.
 
     Parameters
     ----------
-    result : result object or square matrix
-        A selection or a containment result gives its graph, and a graph test the missing edges
-        that violate its graph. A change, difference or group result gives every change below the
-        diagonal and the significant ones as dots above it.
-        A connectivity result gives every estimate. A matrix may be dense or sparse.
-    atlas : str, path-like, image, Bunch or pandas.DataFrame, optional
-        Supplies names and networks: anything that :func:`brainggm.extract_timeseries` accepts,
-        or a table such as ``CohortResult.atlas``. Without networks, regions keep their order.
+    result : result object, CohortResult or square matrix
+        A cohort's graph, a selection or a containment result gives its edges, and a graph test the
+        missing edges that violate its graph. A change, difference or group result gives every
+        change below the diagonal and the significant ones as dots above it. A connectivity result
+        gives every estimate. A cohort run gives its test, or with ``phase`` or without a test its
+        graph. A matrix may be dense or sparse.
+    atlas : str, path-like, image, Bunch, pandas.DataFrame or CohortResult, optional
+        Supplies names and networks, as for :func:`brainggm.describe_regions`. The default is the
+        result's own. Without networks, regions keep their order.
     alpha : float, optional
         The family-wise level at which a pair counts as changed. The default is the result's.
+    phase, target : str, optional
+        Of a cohort: the phase whose graph to draw, or which target's test.
     ax : matplotlib.axes.Axes, optional
         Where to draw. The default is a new figure.
 
@@ -57,47 +65,61 @@ def plot_graph_matrix(
     matplotlib.axes.Axes
         The axes of the matrix. Three or more groups give a list, with each against the reference.
     """
-    if has_many_groups(result):
-        return each_group(result, partial(plot_graph_matrix, atlas=atlas, alpha=alpha), ax, _LARGE)
-    pairs = as_pairs(result, alpha)
-    table = pairs.locate(atlas)
+    part = part_to_draw(result, phase, target)
+
+    def draw(test: Any, ax: Axes | None) -> Axes:
+        pairs = as_pairs(test, alpha)
+        return _draw_matrix(pairs, locate(result, atlas, pairs.regions, pairs.dropped).table, ax)
+
+    return each_group(part, draw, ax, _LARGE) if has_many_groups(part) else draw(part, ax)
+
+
+def _draw_matrix(pairs: Pairs, table: pd.DataFrame, ax: Axes | None) -> Axes:
     networks = networks_of(table)
     size = len(pairs.regions)
     places = np.arange(size) if networks is None else networks.places
     ax = _canvas.one_panel(ax, _LARGE)
-    colours = ScalarMappable(Normalize(0, 1), "Greys")
+    colours, bar = ScalarMappable(Normalize(0, 1), "Greys"), None
     if pairs.quantity:
         # A few strong edges would otherwise leave the thousands of weak ones all but white.
         many = pairs.context is None and len(pairs) > _MOST_DOTS
         limit = float(np.quantile(np.abs(pairs.values), 0.9)) if many else pairs.limit
         colours = ScalarMappable(Normalize(-limit, limit), DIVERGING)
         beyond = np.abs(pairs.values if pairs.context is None else pairs.context) > limit
-        _canvas.add_colorbar(ax, colours, pairs.quantity, extend=bool(beyond.any()))
+        bar = _canvas.add_colorbar(ax, colours, pairs.quantity, extend=bool(beyond.any()))
     _draw_pairs(ax, pairs, places, colours)
     if networks is not None:
         _outline_networks(ax, networks)
     _label_matrix(ax, _names(pairs, table)[:, np.argsort(places)], networks)
     ax.set(xlim=(-0.5, size - 0.5), ylim=(size - 0.5, -0.5))
     ax.set_title(f"{pairs.caption} among {size:,} regions", fontsize="medium")
-    return ax
+    return fitted(ax, bar)
 
 
 def plot_network_summary(
-    result: Any, atlas: Any = None, *, alpha: float | None = None, ax: Axes | None = None
+    result: Any,
+    atlas: Any = None,
+    *,
+    alpha: float | None = None,
+    phase: str | None = None,
+    target: str | None = None,
+    ax: Axes | None = None,
 ) -> Any:
     """Sum a graph or its changes up in one cell for each pair of networks.
 
     Parameters
     ----------
-    result : result object or square matrix
+    result : result object, CohortResult or square matrix
         As for :func:`plot_graph_matrix`. Colour is the share of a cell's pairs of regions that
         are edges (or changed), and the number is their count. A change or group result that tested
         networks gives each cell's mean change instead, with a star where it is significant.
         A connectivity result gives each cell's mean.
-    atlas : str, path-like, image, Bunch or pandas.DataFrame, optional
-        Supplies the networks. A change or group result that tested networks needs none.
+    atlas : str, path-like, image, Bunch, pandas.DataFrame or CohortResult, optional
+        Supplies the networks; the default is the result's own. One that tested networks needs none.
     alpha : float, optional
         The family-wise level for changes. The default is the result's.
+    phase, target : str, optional
+        Of a cohort: the phase whose graph to draw, or which target's test.
     ax : matplotlib.axes.Axes, optional
         Where to draw. The default is a new figure.
 
@@ -106,97 +128,24 @@ def plot_network_summary(
     matplotlib.axes.Axes
         The axes of the matrix. Three or more groups give a list, with each against the reference.
     """
-    if has_many_groups(result):
-        each = partial(plot_network_summary, atlas=atlas, alpha=alpha)
-        return each_group(result, each, ax, _SMALL)
-    pairs = as_pairs(result, alpha)
-    tested = getattr(result, "networks", None)
-    if tested is not None and len(tested):
-        level = alpha or level_of(result)
-        return _network_changes(_canvas.one_panel(ax, _SMALL), tested, level, Wording(result))
-    networks = networks_of(pairs.locate(atlas))
-    if networks is None:
-        raise InputError(
-            "A network summary needs an atlas that names networks, such as 'shen268' or a "
-            "DataFrame with the columns region and network. plot_graph_matrix needs none."
-        )
-    draw = _network_means if isinstance(result, ConnectivityResult) else _network_counts
-    return draw(_canvas.one_panel(ax, _SMALL), pairs, networks)
+    part = part_to_draw(result, phase, target)
 
+    def draw(test: Any, ax: Axes | None) -> Axes:
+        pairs = as_pairs(test, alpha)
+        tested = getattr(test, "networks", None)
+        if tested is not None and len(tested):
+            level = alpha or level_of(test)
+            return _network_changes(_canvas.one_panel(ax, _SMALL), tested, level, Wording(test))
+        networks = networks_of(locate(result, atlas, pairs.regions, pairs.dropped).table)
+        if networks is None:
+            raise InputError(
+                "A network summary needs an atlas that names networks, such as 'shen268' or a "
+                "DataFrame with the columns region and network. plot_graph_matrix needs none."
+            )
+        summary = _network_means if isinstance(test, ConnectivityResult) else _network_counts
+        return summary(_canvas.one_panel(ax, _SMALL), pairs, networks)
 
-def plot_connectome(
-    result: Any,
-    atlas: Any = "shen268",
-    *,
-    max_edges: int = 100,
-    alpha: float | None = None,
-    display_mode: str = "lzr",
-    ax: Axes | None = None,
-) -> Any:
-    """Draw a graph, or the pairs that a test singles out, in a glass brain.
-
-    Parameters
-    ----------
-    result : result object or square matrix
-        As for :func:`plot_graph_matrix`.
-    atlas : str, path-like, image, Bunch or pandas.DataFrame, default="shen268"
-        Supplies MNI coordinates: anything that :func:`brainggm.extract_timeseries` accepts, or a
-        table with the columns ``region``, ``x``, ``y`` and ``z``.
-    max_edges : int, default=100
-        The most pairs to draw, strongest first. The title says if some were left out.
-    alpha : float, optional
-        The family-wise level at which a pair counts as changed. The default is the result's.
-    display_mode : str, default="lzr"
-        The views, as in :func:`nilearn.plotting.plot_connectome`: left, from above and right.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw. The default is a new figure.
-
-    Returns
-    -------
-    nilearn.plotting.displays.OrthoProjector
-        nilearn's display, with ``savefig`` and ``add_markers``. Three or more groups give a list.
-    """
-    from nilearn import plotting
-
-    check_count("max_edges", max_edges)
-    if has_many_groups(result):
-        options: Any = {"max_edges": max_edges, "alpha": alpha, "display_mode": display_mode}
-        return each_group(result, partial(plot_connectome, atlas=atlas, **options), ax, _WIDE)
-    pairs = as_pairs(result, alpha)
-    coordinates = coordinates_of(pairs.locate(atlas))
-    if coordinates is None:
-        raise InputError(
-            "A connectome needs each region's MNI coordinates: pass an atlas in MNI space, or a "
-            "DataFrame with the columns region, x, y and z. plot_graph_matrix needs none."
-        )
-    first, second = pairs.first[:max_edges], pairs.second[:max_edges]
-    weights = np.zeros((len(coordinates),) * 2)
-    weights[first, second] = weights[second, first] = pairs.values[:max_edges]
-    ax = _canvas.one_panel(ax, _WIDE)
-    colours = ScalarMappable(Normalize(-pairs.limit, pairs.limit), DIVERGING)
-    if pairs.quantity and len(pairs):
-        _canvas.add_colorbar(ax, colours, pairs.quantity.replace(" in ", " in\n"))
-    title = pairs.caption
-    if len(pairs) > max_edges:
-        ranked = pairs.quantity or pairs.criterion
-        title = f"The {max_edges:,} {'strongest' if ranked else 'first'} of {title}"
-    ax.set_title(title, fontsize="medium")
-    joined = weights.any(axis=0)
-    return plotting.plot_connectome(
-        weights,
-        coordinates,
-        node_color=np.where(joined, INK, GREY),
-        node_size=np.where(joined, 10, 2),
-        node_kwargs={"linewidths": 0},
-        edge_cmap=colours.get_cmap(),
-        edge_vmin=-pairs.limit,
-        edge_vmax=pairs.limit,
-        edge_kwargs={"linewidth": 1.6} | ({} if pairs.quantity else {"color": BLUE}),
-        display_mode=display_mode,
-        alpha=0.4,
-        colorbar=False,
-        **_canvas.nilearn_frame(ax),
-    )
+    return each_group(part, draw, ax, _SMALL) if has_many_groups(part) else draw(part, ax)
 
 
 def _draw_pairs(ax: Axes, pairs: Pairs, places: NDArray[np.intp], colours: ScalarMappable) -> None:
@@ -217,8 +166,11 @@ def _draw_pairs(ax: Axes, pairs: Pairs, places: NDArray[np.intp], colours: Scala
         rows, columns, values = np.r_[rows, columns], np.r_[columns, rows], np.r_[values, values]
     cell = min(_canvas.extent_in_points(ax)) / size
     diameter = np.clip(0.7 * cell, 5 if len(values) <= 200 else 3, 14)
+    if _canvas.in_column(ax):
+        diameter *= 0.6
+    rim = min(diameter / 10, 0.4)
     ax.scatter(
-        columns, rows, diameter**2, values, edgecolors=INK, linewidths=0.4, zorder=3, **style
+        columns, rows, diameter**2, values, edgecolors=INK, linewidths=rim, zorder=3, **style
     )
 
 
@@ -258,6 +210,9 @@ def _label_matrix(ax: Axes, names: NDArray[Any], networks: Networks | None) -> N
         _tick_both(ax, np.arange(0, size, step), *names[:, ::step])
         axis_label = "Region" if networks is None else "Regions, by network"
     ax.set(xlabel=axis_label, ylabel=axis_label)
+    if _canvas.in_column(ax):  # The columns' names would collide, and leave the matrix no room.
+        ax.tick_params(labelbottom=False)
+        ax.set(xlabel=f"{axis_label}, as in the rows", ylabel="")
 
 
 def _tick_both(ax: Axes, positions: NDArray[Any], names: Any, rows: Any = None) -> None:
@@ -288,9 +243,9 @@ def _network_means(ax: Axes, pairs: Pairs, networks: Networks) -> Axes:
     colours = ScalarMappable(Normalize(-limit, limit), DIVERGING)
     marks = np.where(counts > 0, np.char.mod("%.2f", means), "")
     _draw_cells(ax, means, marks, networks.names, colours)
-    _canvas.add_colorbar(ax, colours, str(pairs.quantity))
+    bar = _canvas.add_colorbar(ax, colours, str(pairs.quantity))
     ax.set_title("Mean over the pairs of regions, by network", fontsize="medium")
-    return ax
+    return fitted(ax, bar)
 
 
 def _network_counts(ax: Axes, pairs: Pairs, networks: Networks) -> Axes:
@@ -300,9 +255,9 @@ def _network_counts(ax: Axes, pairs: Pairs, networks: Networks) -> Axes:
     shares = 100 * counts / np.where(possible > 0, possible, np.nan)
     colours = ScalarMappable(Normalize(0, np.nanmax(shares, initial=0) or 1), "Blues")
     _draw_cells(ax, shares, np.where(possible > 0, counts.astype(str), ""), networks.names, colours)
-    _canvas.add_colorbar(ax, colours, "Share of the cell's pairs of regions (%)")
+    bar = _canvas.add_colorbar(ax, colours, "Share of the cell's pairs of regions (%)")
     ax.set_title(f"{pairs.caption}, counted by network", fontsize="medium")
-    return ax
+    return fitted(ax, bar)
 
 
 def _network_changes(ax: Axes, table: pd.DataFrame, alpha: float, words: Wording) -> Axes:
@@ -316,10 +271,10 @@ def _network_changes(ax: Axes, table: pd.DataFrame, alpha: float, words: Wording
     limit = float(np.nanmax(np.abs(changes), initial=0)) or 1.0
     colours = ScalarMappable(Normalize(-limit, limit), DIVERGING)
     _draw_cells(ax, changes, stars, networks.names, colours)
-    _canvas.add_colorbar(ax, colours, words.quantity())
+    bar = _canvas.add_colorbar(ax, colours, words.quantity())
     title = f"{words.effect.capitalize()} by network (* family-wise p ≤ {alpha:.3g})"
     ax.set_title(title, fontsize="medium")
-    return ax
+    return fitted(ax, bar)
 
 
 def _draw_cells(

@@ -26,10 +26,12 @@ from brainggm.plotting._canvas import (
     ORANGE,
     PALE,
     SKY,
+    SMALL_IN_COLUMN,
     VERMILION,
     AxesLike,
     plain,
 )
+from brainggm.plotting._text import fitted
 
 PERCENTILES = (50, 75, 90, 95)
 _UNNAMED = ""
@@ -76,13 +78,14 @@ def plot_hurst(hurst: Any, *, phase: str | None = None, ax: AxesLike | None = No
         _canvas.open_frame(panel)
     histogram.set(ylabel="Region series", ylim=(0, 1.3 * counts.max()))
     histogram.yaxis.get_major_locator().set_params(integer=True, nbins=5)
-    histogram.legend(loc="upper center", ncols=2, fontsize=8, frameon=False)
+    size = SMALL_IN_COLUMN if _canvas.in_column(axes) else 8
+    histogram.legend(loc="upper center", ncols=2, fontsize=size, frameon=False)
     histogram.set_title(
         f"Median {np.median(pooled):.2f}; {np.mean(pooled >= 0.75):.1%} at or above 0.75",
         fontsize="medium",
     )
     boxes.set(xlabel="Hurst exponent", ylabel="" if _UNNAMED in exponents else "Subject")
-    return axes
+    return fitted(axes)
 
 
 def plot_acf(
@@ -171,21 +174,22 @@ def draw_acf(
     bottom = min(panel.get_ylim()[0] for panel in axes)
     for panel in axes:
         panel.set_ylim(bottom, 1.05)
-    return axes
+    return fitted(axes)
 
 
 def _phase_of(cohort: CohortResult, phase: str | None) -> str:
     settings = cohort.settings
-    phase = settings.reference if phase is None else phase
-    check_choice("phase", phase, [settings.reference, *settings.targets])
+    phase = settings.phases[0] if phase is None else phase
+    check_choice("phase", phase, list(settings.phases))
     return phase
 
 
-def by_subject(source: Any, phase: str | None, field: str) -> dict[str, Any]:
+def by_subject(source: Any, phase: str | None, field: str | None) -> dict[str, Any]:
+    """Gather a ``field`` of a phase from a cohort's subjects, or the whole phase for None."""
     if isinstance(source, CohortResult):
         phase = _phase_of(source, phase)
         phases = ((name, one.phases.get(phase)) for name, one in source.subjects.items())
-        source = {name: getattr(one, field, None) for name, one in phases}
+        source = {name: getattr(one, field, None) if field else one for name, one in phases}
     elif phase is not None:
         raise InputError(f"phase applies to a CohortResult only; got {type(source).__name__}.")
     elif not isinstance(source, Mapping):
@@ -295,9 +299,10 @@ def plot_spectrum(memory: Any, *, phase: str | None = None, ax: Axes | None = No
         axis.set_minor_formatter(NullFormatter())
     ax.set(xlabel=f"Frequency ({result.unit})", ylabel="Power density")
     ax.set_title(_title(result), fontsize="medium")
-    ax.legend(loc="upper center", fontsize=8, ncols=3, framealpha=0.9, columnspacing=1)
+    size, n_columns = (SMALL_IN_COLUMN, 2) if _canvas.in_column(ax) else (8, 3)
+    ax.legend(loc="upper center", fontsize=size, ncols=n_columns, framealpha=0.9, columnspacing=1)
     _canvas.open_frame(ax)
-    return ax
+    return fitted(ax)
 
 
 def _shade(ax: Axes, result: MemoryResult) -> None:
@@ -316,8 +321,8 @@ def _draw_slopes(ax: Axes, result: MemoryResult) -> None:
     band = np.geomspace(*result.band, 25)
     level = np.interp(np.log(band), np.log(result.frequencies), np.log(result.power)).mean()
     relative = band / band[len(band) // 2]
-    fitted, limit = (np.exp(level) * relative**s for s in (result.slope, -2 * result.allowance[0]))
-    ax.plot(band, fitted, color=VERMILION, lw=2, label=f"Fitted slope, H = {result.estimate:.2f}")
+    line, limit = (np.exp(level) * relative**s for s in (result.slope, -2 * result.allowance[0]))
+    ax.plot(band, line, color=VERMILION, lw=2, label=f"Fitted slope, H = {result.estimate:.2f}")
     ax.plot(band, limit, color=INK, lw=1, ls="--", label="Steepest short memory")
 
 

@@ -9,20 +9,26 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import LogFormatter, MaxNLocator
 
 from brainggm.exceptions import InputError
+from brainggm.extraction import chosen_test
 from brainggm.inference import ContainmentResult, GraphSelection
 from brainggm.plotting import _canvas
 from brainggm.plotting._canvas import BLUE, GREY, INK, SKY, VERMILION, format_p
+from brainggm.plotting._text import fitted
 
 _BELOW_LEGEND = 0.72
 
 
-def plot_null_distribution(result: Any, *, ax: Axes | None = None) -> Axes:
+def plot_null_distribution(
+    result: Any, *, target: str | None = None, ax: Axes | None = None
+) -> Axes:
     """Draw a test's null distribution with its critical value and the observed statistic.
 
     Parameters
     ----------
-    result : result object
-        The outcome of any test.
+    result : result object or CohortResult
+        The outcome of any test, or a cohort run for its test across subjects.
+    target : str, optional
+        Which target phase of a cohort; needed if there are several.
     ax : matplotlib.axes.Axes, optional
         Where to draw. The default is a new figure.
 
@@ -31,6 +37,7 @@ def plot_null_distribution(result: Any, *, ax: Axes | None = None) -> Axes:
     matplotlib.axes.Axes
         The axes of the histogram.
     """
+    result = chosen_test(result, target)
     if not hasattr(result, "null_distribution"):
         raise InputError(
             f"result must be the outcome of a test, such as graph_test or difference_test; got "
@@ -55,7 +62,7 @@ def plot_null_distribution(result: Any, *, ax: Axes | None = None) -> Axes:
     )
     ax.legend(loc="upper left", fontsize="small", frameon=False)
     _canvas.open_frame(ax)
-    return ax
+    return fitted(ax)
 
 
 def plot_threshold_path(
@@ -110,4 +117,4 @@ def plot_threshold_path(
     top.set_xlabel("Threshold on the precision matrix")
     ax.legend(loc="upper right", fontsize="small", frameon=False)
     ax.spines["right"].set_visible(False)
-    return ax
+    return fitted(ax)

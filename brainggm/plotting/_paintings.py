@@ -15,16 +15,7 @@ from matplotlib.colors import to_rgba
 from numpy.typing import NDArray
 
 from brainggm._utils._parcel_names import short_name
-from brainggm.exceptions import InputError
-from brainggm.extraction import (
-    Parcellation,
-    atlas_table,
-    describe_regions,
-    full_names,
-    is_cohort,
-    look_up,
-    parcellation_of,
-)
+from brainggm.extraction import Parcellation, full_names
 from brainggm.plotting import _canvas
 from brainggm.plotting._brain_views import (
     View,
@@ -34,11 +25,15 @@ from brainggm.plotting._brain_views import (
     surface_views,
 )
 from brainggm.plotting._canvas import GREEN, GREY, INK, LITERAL, Size, plain
-from brainggm.plotting._regions import coordinates_of
+from brainggm.plotting._regions import Located, locate
+from brainggm.plotting._surround import Key, Surround
+from brainggm.plotting._text import fitted
 
 _WIDTH = 10.0
 _N_SLICES = 7
 _MOST_BARS = 25
+# In millimetres, around the three views of the glass brain: left, right, foot and head.
+_GLASS_BOX = (-272, 272, -94, 94)
 # The pixels that a region needs on the surfaces to be seen at all, and to catch the eye.
 _VISIBLE, _CONSPICUOUS = 100, 1000
 
@@ -58,24 +53,14 @@ class Painting:
     seed: Any = None
 
 
-@dataclass(frozen=True, eq=False)
-class Brain:
-    """What is known of where some regions lie. ``table`` has the atlas's row for each, by id."""
-
-    table: pd.DataFrame
-    parcellation: Any
+class Brain(Located):
+    """The views of the brain that some regions can be shown in."""
 
     @classmethod
-    def of(cls, atlas: Any, regions: Any) -> Brain:
-        """Look the regions up. A cohort may have had tables that are not of its atlas."""
-        known = atlas_table(atlas)
-        try:
-            table, parcellation = look_up(known, regions), parcellation_of(atlas)
-        except InputError:
-            if not is_cohort(atlas):
-                raise
-            table, parcellation = describe_regions(regions), None
-        return cls(table.set_axis(regions), parcellation)
+    def of(cls, result: Any, atlas: Any, regions: Any) -> Brain:
+        """Look the regions up in the atlas given, or else in the result's own."""
+        located = locate(result, atlas, regions)
+        return cls(located.atlas, located.table)
 
     @cached_property
     def names(self) -> pd.Series:
@@ -91,11 +76,6 @@ class Brain:
         return pd.Series(places + 1, self.table.index)
 
     @property
-    def coordinates(self) -> NDArray[np.float64] | None:
-        """MNI coordinates, if every region has them."""
-        return coordinates_of(self.table)
-
-    @property
     def has_volume(self) -> bool:
         """Whether slices can be cut."""
         return isinstance(self.parcellation, Parcellation)
@@ -103,7 +83,7 @@ class Brain:
     @cached_property
     def surfaces(self) -> list[View]:
         """The views of the cortex, which a volume has only in MNI space."""
-        if self.parcellation is None or (self.has_volume and self.coordinates is None):
+        if self.parcellation is None:
             return []
         labels = labels_on_cortex(self.parcellation)
         return [] if labels is None else surface_views(labels)
@@ -125,7 +105,7 @@ class Brain:
             return []
         by_label = np.zeros(len(self.parcellation.regions) + 1)
         by_label[self.labels] = worth * np.where(self.on_surfaces < _VISIBLE, 20, 1)
-        return slice_views(self.parcellation, self.coordinates is not None, n_slices, by_label)
+        return slice_views(self.parcellation, n_slices, by_label)
 
 
 @dataclass(frozen=True)
@@ -159,7 +139,8 @@ def panel_of(brain: Brain, painting: Painting, whole: bool) -> Panel:
 
 def _row_height(row: list[View]) -> float:
     """Return the height at which the views fill a width of 1, unless they are too few."""
-    return min(0.97 / sum(view.aspect for view in row), 0.2)
+    tallest = 0.2 if row[0].light is None else 0.33
+    return min(0.97 / sum(view.aspect for view in row), tallest)
 
 
 def _draw_views(brain: Brain, painting: Painting, rows: list[list[View]], ax: Axes) -> None:
@@ -170,6 +151,15 @@ def _draw_views(brain: Brain, painting: Painting, rows: list[list[View]], ax: Ax
     if painting.seed is not None:
         colours[brain.labels[painting.seed]] = to_rgba(GREEN)
         marked[brain.labels[painting.seed]] = True
+    views = [view for row in rows for view in row]
+    seen = pd.DataFrame(brain.seen_in(views), columns=brain.labels.index)
+    marks = f"Outlined: {painting.criterion}"
+    if unseen := (painting.marked & ~seen.any()).sum():
+        marks += f", {unseen} of them in no view"
+    surround = Surround.of(ax, painting.title, painting.label, _key(brain, painting, marks))
+    if surround.narrow:
+        rows = _in_column(rows, surround)
+    scale = surround.scale(sum(map(_row_height, rows)), len(rows))
     top, boxes = 0.0, []
     for row in rows:
         height = _row_height(row)
@@ -178,33 +168,50 @@ def _draw_views(brain: Brain, painting: Painting, rows: list[list[View]], ax: Ax
             width = height * view.aspect
             extent = left, left + width, top - height, top
             ax.imshow(view.painted(colours, marked), origin="lower", extent=extent)
-            _caption(ax, left + width / 2, top - height - 0.004, view.caption)
+            surround.caption(left + width / 2, top - height, view.caption, (width + gap) * scale)
             boxes.append(np.array([[left, top - height], [width, height]]))
             left += width + gap
-        top -= height + 0.03
-    views = [view for row in rows for view in row]
+        top -= height + surround.caption_height / scale
     if brain.has_volume and views[-1].light is None:
         corner, size = boxes[next(k for k, view in enumerate(views) if view.light is None)]
         for x, side in ((0.06, "L"), (0.94, "R")):
-            _caption(ax, corner[0] + x * size[0], corner[1] + 0.95 * size[1], side)
-    seen = pd.DataFrame(brain.seen_in(views), columns=brain.labels.index)
+            surround.caption(corner[0] + x * size[0], corner[1] + size[1], side)
+    places = {}
     for number, region in enumerate(painting.numbered, 1):
         if seen[region].any():
             best = int(seen[region].to_numpy().argmax())
             corner, size = boxes[best]
-            _number(ax, corner + size * views[best].heart_of(brain.labels[region]), number)
-    ax.set(xlim=(0, 1), ylim=(top + 0.005, 0.003))
-    notes = ["Outlined: {}"]
-    if unseen := (painting.marked & ~seen.any()).sum():
-        notes.append(f"{unseen} of them in no view")
-    _frame(ax, brain, painting, ", ".join(notes))
+            places[number] = corner + size * views[best].heart_of(brain.labels[region])
+    surround.number(places, scale)
+    surround.finish(painting.colours, (0, 1, top, 0), scale)
+
+
+def _in_column(rows: list[list[View]], surround: Surround) -> list[list[View]]:
+    """Break a long row in a narrow panel, if the views come out larger for it."""
+    views = [view for row in rows for view in row]
+    surfaces = [view for view in views if view.light is not None]
+    slices = views[len(surfaces) :]
+    choices = [rows, [surfaces, slices], [surfaces[:2], surfaces[2:], slices]]
+    if not surfaces:
+        choices = [rows, [slices[:4], slices[4:]]]
+    choices = [[row for row in choice if row] for choice in choices]
+    return max(
+        choices,
+        key=lambda rows: (
+            surround.scale(sum(map(_row_height, rows)), len(rows)) * _row_height(rows[0])
+        ),
+    )
 
 
 def _draw_glass(brain: Brain, painting: Painting, ax: Axes) -> None:
     """Draw each side's regions from that side, and all from above."""
     points, values = brain.table[["x", "y", "z"]].astype(float), painting.values
     x, y, z = (points[axis] for axis in "xyz")
-    area = np.clip(9000 / len(values), 14, 90)
+    key = _key(brain, painting, f"Ringed: {painting.criterion}")
+    surround = Surround.of(ax, painting.title, painting.label, key)
+    left_end, right_end, foot, head = _GLASS_BOX
+    per_mm = surround.scale((head - foot) / (right_end - left_end), 1) / (right_end - left_end)
+    area, numbered = np.clip(9000 / len(values), 14, 90) * min(per_mm, 1), {}
     for caption, axis, sign, shift, across, up, shown in (
         ("Left", 0, -1, -190, y, z, x <= 0),
         ("From above", 2, 1, 0, x, y, x.notna()),
@@ -214,7 +221,7 @@ def _draw_glass(brain: Brain, painting: Painting, ax: Axes) -> None:
         lift = 16 if axis == 2 else -6
         extent = shift + sign * left, shift + sign * right, bottom + lift, top + lift
         ax.imshow(grey, "gray", vmin=0, vmax=1, origin="lower", extent=extent)
-        _caption(ax, shift + sign * (left + right) / 2, -94, caption)
+        surround.caption(shift + sign * (left + right) / 2, foot, caption)
         places = pd.DataFrame({"across": shift + sign * across, "up": up + lift})[shown]
         order = values[shown].dropna().abs().sort_values().index
         outlined = painting.marked[order].to_numpy()
@@ -229,12 +236,14 @@ def _draw_glass(brain: Brain, painting: Painting, ax: Axes) -> None:
         ax.scatter(seed["across"], seed["up"], 1.6 * area + 20, GREEN, edgecolors=INK)
         for number, region in enumerate(painting.numbered, 1):
             if axis == 0 and region in places.index:
-                _number(ax, places.loc[region] + 5, number)
-    ax.set(xlim=(-272, 272), ylim=(-106, 94))
-    _frame(ax, brain, painting, "Ringed: {}")
+                numbered[number] = places.loc[region].to_numpy() + 5
+    surround.number(numbered, per_mm)
+    box = left_end, right_end, foot - surround.caption_height / per_mm, head
+    surround.finish(painting.colours, box, per_mm)
 
 
 def _draw_bars(brain: Brain, painting: Painting, n_bars: int, ax: Axes) -> None:
+    ax.set_axis_on()
     values = painting.values.dropna().sort_values(key=abs, ascending=False, kind="stable")
     shown = values[:n_bars]
     outlined = painting.marked[shown.index].to_numpy()
@@ -249,38 +258,17 @@ def _draw_bars(brain: Brain, painting: Painting, n_bars: int, ax: Axes) -> None:
     lines = painting.label.replace("\n", " "), ". ".join(key), painting.note
     ax.set_xlabel("\n".join(filter(None, lines)), fontsize=9, **LITERAL)
     ax.set_ylabel("Region" if painting.seed is None else "With region", fontsize=9)
-    ax.set_title(painting.title, fontsize="medium", wrap=True, **LITERAL)
+    ax.set_title(painting.title, fontsize="medium")
     _canvas.open_frame(ax)
+    fitted(ax)
 
 
-def _caption(ax: Axes, x: float, y: float, words: str) -> None:
-    ax.text(x, y, words, color=GREY, size=8, ha="center", va="top")
-
-
-def _number(ax: Axes, point: Any, number: int) -> None:
-    disc = {"boxstyle": "circle,pad=0.12", "facecolor": "white", "edgecolor": "none", "alpha": 0.9}
-    x, y = point
-    ax.text(x, y, str(number), color=INK, size=6, ha="center", va="center_baseline", bbox=disc)
-
-
-def _frame(ax: Axes, brain: Brain, painting: Painting, marks: str) -> None:
-    """Add the title, the colour bar, and the key to the marks and the numbers."""
-    ax.set_axis_off()
-    ax.set_anchor("E")  # Else the layout, which measures before it stretches, cuts the bar's label.
-    ax.set_title(painting.title, fontsize="medium", **LITERAL)
-    bar = ax.figure.colorbar(painting.colours, cax=ax.inset_axes((1.015, 0.14, 0.012, 0.78)))
-    letters = max(round(_canvas.extent_in_points(ax)[1] / 7), 18)
-    bar.set_label(_canvas.folded(painting.label, letters), size=9, **LITERAL)
-    bar.ax.tick_params(labelsize=8)
-    bar.ax.locator_params(nbins=5)
-    style = {"xycoords": "axes fraction", "textcoords": "offset points", "va": "top", **LITERAL}
-    for place, region in enumerate(painting.numbered):
-        row, column = divmod(place, 3)
-        words = f"{place + 1}  {brain.names[region]}"
-        ax.annotate(words, (0.02 + column / 3, 0), (0, -4 - 12 * row), size=8.5, color=INK, **style)
-    key = ["Green: the region itself"] if painting.seed is not None else []
-    key += ["Numbered: the leading regions"] if len(painting.numbered) else []
-    key += [marks.format(painting.criterion)] if painting.marked.any() else []
-    key += [painting.note] if painting.note else []
-    depth = 4 + 12 * -(-len(painting.numbered) // 3)
-    ax.annotate(". ".join(key), (0.02, 0), (0, -depth), size=8, color=GREY, **style)
+def _key(brain: Brain, painting: Painting, marks: str) -> Key:
+    """Name the numbered regions, and say what the marks mean."""
+    sentences = ["Green: the region itself"] if painting.seed is not None else []
+    sentences += ["Numbered: the leading regions"] if len(painting.numbered) else []
+    sentences += [marks] if painting.marked.any() else []
+    sentences += [painting.note] if painting.note else []
+    if brain.has_volume and not brain.parcellation.in_mni:
+        sentences.append("In the atlas's own space")
+    return Key([brain.names[region] for region in painting.numbered], ". ".join(sentences))

@@ -1,6 +1,6 @@
 """The pairs of regions that a result singles out, in one form for every figure."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -8,10 +8,12 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
 
-from brainggm._utils._checks import check_probability
+from brainggm._utils._checks import check_choice, check_probability
 from brainggm.exceptions import InputError
-from brainggm.extraction import level_of, look_up
+from brainggm.extraction import chosen_test, is_cohort, level_of
 from brainggm.inference import (
+    ChangeResult,
+    CohortGraph,
     ConnectivityResult,
     ContainmentResult,
     GraphSelection,
@@ -19,13 +21,17 @@ from brainggm.inference import (
 )
 from brainggm.plotting._designs import Wording
 
+_CHANGED = ("gained", "lost", "stronger", "weaker")
+_WITH_EFFECT = {"mean": "changed", "groups": "differing", "predictor": "associated"}
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Pairs:
     """Pairs as positions in ``regions``, strongest first.
 
     ``quantity`` says what ``values`` are, and is None for a bare graph. ``context`` holds the
-    same quantity for all pairs, chosen or not, where the result has it.
+    same quantity for all pairs, chosen or not, where the result has it. The direct edges
+    ``of_cohort`` are its graph, or with a ``status`` those that changed.
     """
 
     regions: NDArray[Any]
@@ -37,6 +43,9 @@ class Pairs:
     criterion: str = ""
     context: NDArray[np.float64] | None = None
     dropped: Any = ()
+    of_cohort: bool = False
+    status: NDArray[Any] | None = None
+    topic: str = ""
 
     def __len__(self) -> int:
         return len(self.values)
@@ -52,15 +61,38 @@ class Pairs:
         values = self.values if self.context is None or len(self) else self.context
         return float(np.abs(values).max(initial=0)) or 1.0
 
-    def locate(self, atlas: Any) -> pd.DataFrame:
-        """Return the atlas's row for each region."""
-        return look_up(atlas, self.regions, self.dropped)
+    def strongest(self, count: int) -> "Pairs":
+        """Keep the first so many."""
+        status = None if self.status is None else self.status[:count]
+        ends: dict[str, Any] = {"first": self.first[:count], "second": self.second[:count]}
+        return replace(self, values=self.values[:count], status=status, **ends)
+
+
+def part_to_draw(result: Any, phase: str | None, target: str | None) -> Any:
+    """Take a cohort's graph of a phase, or else its test. Anything else stands for itself."""
+    if phase is not None and (target is not None or not is_cohort(result)):
+        raise InputError(
+            "phase chooses one of a cohort's graphs. It needs a cohort, and no target."
+        )
+    if not is_cohort(result):
+        return chosen_test(result, target)
+    graphs = result.graphs
+    if phase is None and (result.main_answers or target is not None or not graphs):
+        return chosen_test(result, target)
+    if not graphs:
+        raise InputError("This cohort has no graph. Its warnings say why; else run it again.")
+    if phase is None and len(graphs) == 1:
+        (phase,) = graphs
+    check_choice("phase", phase, list(graphs))
+    return graphs[phase]
 
 
 def as_pairs(result: Any, alpha: float | None = None) -> Pairs:
     """Take a graph's edges, a test's violations, all estimates, or the pairs that changed."""
     if alpha is not None:
         check_probability("alpha", alpha)
+    if isinstance(result, CohortGraph):
+        return _shared(result)
     if isinstance(result, ContainmentResult):
         return _reference_graph(result)
     if isinstance(result, GraphSelection):
@@ -78,6 +110,42 @@ def _positions(regions: NDArray[Any], table: pd.DataFrame) -> dict[str, Any]:
     index = pd.Index(regions)
     first, second = index.get_indexer(table["region_i"]), index.get_indexer(table["region_j"])
     return {"first": first, "second": second}
+
+
+def _shared(graph: CohortGraph) -> Pairs:
+    table = graph.edges.sort_values("strength", key=abs, ascending=False, kind="stable")
+    return Pairs(
+        regions=graph.regions,
+        **_positions(graph.regions, table),
+        values=table["strength"].to_numpy(),
+        noun="direct edge",
+        quantity="Partial correlation",
+        criterion=f" shared by {graph.n_subjects:,} subjects",
+        of_cohort=True,
+    )
+
+
+def direct_changes(result: ChangeResult) -> Pairs:
+    """Take the direct edges that were gained or lost, or grew stronger or weaker."""
+    if result.direct is None:
+        raise InputError(
+            "This result has no table of direct edges; its notes say why, unless an earlier "
+            "release stored it. Pass direct=False to draw its significant pairs.",
+            code="no_direct_edges",
+        )
+    table, words = result.direct[result.direct["status"].isin(_CHANGED)], Wording(result)
+    table = table.sort_values("difference", key=abs, ascending=False, kind="stable")
+    return Pairs(
+        regions=result.regions,
+        **_positions(result.regions, table),
+        values=table["difference"].to_numpy(),
+        noun=f"{_WITH_EFFECT[words.design.tested]} direct edge",
+        quantity=words.quantity("partial correlation"),
+        criterion=f" (FDR q ≤ {result.level:.3g})",
+        of_cohort=True,
+        status=table["status"].to_numpy(str),
+        topic=words.title,
+    )
 
 
 def _reference_graph(result: ContainmentResult) -> Pairs:

@@ -16,6 +16,7 @@ from brainggm.cohort import CohortResult
 from brainggm.exceptions import InputError
 from brainggm.plotting import _canvas
 from brainggm.plotting._canvas import BLUE, GREY, INK, PALE, VERMILION, AxesLike
+from brainggm.plotting._text import fitted
 
 _TITLES = {
     "p_difference": "Recordings differ",
@@ -66,14 +67,15 @@ def plot_cohort_pvalues(
     axes = _canvas.panels(ax, len(columns), size, columns=len(columns))
     smallest = table[columns].where(table[columns] > 0).min(axis=None)
     decades = int(np.ceil(-np.log10(np.fmin(smallest, alpha / 2)) - 1e-9))
+    small = _canvas.in_column(axes)
     for panel, column in zip(axes, columns, strict=True):
-        _draw_test(panel, table, column, alpha)
-        _scale_pvalues(panel, decades)
+        _draw_test(panel, table, column, alpha, small)
+        _scale_pvalues(panel, decades, small)
         panel.set(yticks=[], ylim=(len(table) - 0.4, -0.6))
     _canvas.label_rows(axes[0], table["subject"].tolist())
     axes[0].set_ylabel("Subject")
-    _canvas.legend_below(axes[0], columns=3)
-    return axes
+    _canvas.legend_below(axes[0], columns=3, small=small)
+    return fitted(axes)
 
 
 def _rows_of(table: Any, target: str | None) -> pd.DataFrame:
@@ -91,11 +93,11 @@ def _rows_of(table: Any, target: str | None) -> pd.DataFrame:
     return table
 
 
-def _draw_test(ax: Axes, table: pd.DataFrame, column: str, alpha: float) -> None:
+def _draw_test(ax: Axes, table: pd.DataFrame, column: str, alpha: float, small: bool) -> None:
     rows = np.arange(len(table))
     raw, holm = table.reindex(columns=[column, f"{column}_holm"]).to_numpy(np.float64).T
     crowded = len(rows) > 60
-    size = 2.5 if crowded else 5
+    size = 2.5 if crowded or small else 5
     ax.hlines(rows, raw, holm, color=PALE, linewidth=0.5 if crowded else 1.5, zorder=1)
     ax.plot(raw, rows, "o", mfc="white", mec=INK, ms=size + 1.5, mew=size / 6, label="Uncorrected")
     ax.plot(holm, rows, "D", color=BLUE, ms=size - 0.5, mew=0, label="Holm-corrected")
@@ -114,8 +116,8 @@ def _draw_test(ax: Axes, table: pd.DataFrame, column: str, alpha: float) -> None
     _canvas.open_frame(ax)
 
 
-def _scale_pvalues(ax: Axes, decades: int) -> None:
-    ticks = 10.0 ** -np.arange(0, decades + 1, 1 + decades // 4)
+def _scale_pvalues(ax: Axes, decades: int, small: bool) -> None:
+    ticks = 10.0 ** -np.arange(0, decades + 1, decades if small else 1 + decades // 4)
     ax.set(xscale="log", xlim=(0.6 * 10.0**-decades, 1.5), xlabel="p-value")
     ax.set_xticks(ticks, [f"{tick:g}" for tick in ticks], fontsize=8)
     ax.xaxis.set_minor_locator(NullLocator())

@@ -22,7 +22,6 @@ from brainggm.extraction import (
     PVALUES,
     chosen_test,
     full_names,
-    is_cohort,
     level_of,
     region_values,
 )
@@ -33,6 +32,8 @@ from brainggm.plotting._designs import Wording
 from brainggm.plotting._paintings import Brain, Painting, Panel, panel_of
 
 _N_NUMBERED = 6
+# Outlines around nearly every region of a large atlas would only hide the colours.
+_MOST_OUTLINED_SHARE, _FEW_OUTLINES = 0.75, 10
 # Without their darkest ends, on which no outline would show.
 _WARM = ListedColormap(matplotlib.colormaps["YlOrRd"](np.linspace(0, 0.88, 256)))
 _SIGNED = ListedColormap(matplotlib.colormaps[DIVERGING](np.linspace(0.07, 0.93, 256)))
@@ -51,9 +52,10 @@ def plot_region_map(
 ) -> Any:
     """Show where the network changed: each region's size on the cortex and in slices.
 
-    Significant regions are outlined, and the leading ones are numbered and named. An atlas outside
-    MNI space gives only the slices, one of coordinates a glass brain, and any other a ranked
-    chart. Nothing is downloaded but a named atlas that the cache lacks.
+    Significant regions are outlined, unless most are, and the leading ones are numbered and named.
+    An atlas that is not known to be in MNI space gives only the slices, one of coordinates a glass
+    brain, and any other a ranked chart.
+    Nothing is downloaded but a named atlas that the cache lacks.
 
     Parameters
     ----------
@@ -61,7 +63,7 @@ def plot_region_map(
         The outcome of a test across subjects or of a cohort run. Or any values: a table with the
         column ``region``, a Series or a mapping by region id, or one per atlas region, in order.
     atlas : str, path-like, image, Bunch, pandas.DataFrame or CohortResult, optional
-        As for :func:`brainggm.describe_regions`. A cohort run brings its own.
+        As for :func:`brainggm.describe_regions`. The default is the result's own, or the cohort's.
     column : str, default="size"
         Which column of ``by_region``, or of the table, to draw. P- and q-values are drawn as
         their negative logarithm.
@@ -192,23 +194,19 @@ def _size_of(panels: list[Panel]) -> Size:
 
 def _shown(panels: list[Panel], ax: AxesLike | None) -> Any:
     axes = _canvas.panels(ax, len(panels), _size_of(panels), columns=1)
+    for place in axes:  # Or their ticks would take room from the panels that are drawn first.
+        place.set_axis_off()
     for panel, place in zip(panels, axes, strict=True):
         panel.draw(place)
     return axes if len(axes) > 1 else axes[0]
 
 
-def _tests_and_atlas(
-    result: Any, atlas: Any, target: str | None, alpha: float | None
-) -> tuple[list[Any], Any]:
+def _tests(result: Any, target: str | None, alpha: float | None) -> list[Any]:
     if alpha is not None:
         check_probability("alpha", alpha)
     test = chosen_test(result, target)
     tests = list((getattr(test, "by_group", None) or {None: test}).values())
-    return tests, _atlas_for(result, atlas)
-
-
-def _atlas_for(result: Any, atlas: Any) -> Any:
-    return result if atlas is None and is_cohort(result) else atlas
+    return tests
 
 
 def _map_panels(
@@ -220,7 +218,7 @@ def _map_panels(
     target: str | None,
     alpha: float | None,
 ) -> list[Panel]:
-    tests, atlas = _tests_and_atlas(result, atlas, target, alpha)
+    tests = _tests(result, target, alpha)
     tables = [region_values(test, column) for test in tests]
     if column in PVALUES:
         tables = [table.assign(value=-np.log10(table["value"].clip(1e-300))) for table in tables]
@@ -237,6 +235,11 @@ def _map_panels(
         if is_test:
             heading = ": ".join(filter(None, [Wording(test).title, heading]))
         leading = leading_regions(test)["region"] if is_test else ()
+        numbered = [region for region in leading if marked[region]][:_N_NUMBERED]
+        notes = [_caution(test, criterion is not None and not marked.any())]
+        if marked.sum() > max(_MOST_OUTLINED_SHARE * table["pvalue"].count(), _FEW_OUTLINES):
+            marked = pd.Series(False, marked.index)
+            notes.insert(0, "Most regions are significant, so none is outlined")
         painting = Painting(
             values=table["value"],
             marked=marked,
@@ -244,10 +247,10 @@ def _map_panels(
             title=heading if title is None else title,
             label=_label(test, column) if label is None else label,
             criterion=criterion,
-            note=_caution(test, criterion is not None and not marked.any()),
-            numbered=[region for region in leading if marked[region]][:_N_NUMBERED],
+            note=". ".join(filter(None, notes)),
+            numbered=numbered,
         )
-        panels.append(panel_of(Brain.of(atlas, table.index), painting, whole=True))
+        panels.append(panel_of(Brain.of(result, atlas, table.index), painting, whole=True))
     return panels
 
 
@@ -305,23 +308,22 @@ def _synchrony_panels(result: Any, atlas: Any, target: str | None) -> list[Panel
             label="Intersubject correlation",
             note=f"Out of step: {listing(astray)}" if astray else "No subject is out of step",
         )
-        panels.append(panel_of(Brain.of(_atlas_for(result, atlas), values.index), painting, False))
+        panels.append(panel_of(Brain.of(result, atlas, values.index), painting, False))
     return panels
 
 
 def _partner_panels(
     result: Any, atlas: Any, regions: Any, target: str | None, alpha: float | None
 ) -> list[Panel]:
-    tests, atlas = _tests_and_atlas(result, atlas, target, alpha)
     rows = []
-    for test in tests:
+    for test in _tests(result, target, alpha):
         if not hasattr(test, "null_distribution"):
             raise InputError(
                 "result must be the outcome of change_test, association_test or run_cohort; got "
                 f"{type(test).__name__}."
             )
         sizes = region_values(test, "size")
-        brain, pairs = Brain.of(atlas, sizes.index), test.correlations
+        brain, pairs = Brain.of(result, atlas, sizes.index), test.correlations
         for seed in _seeds(regions, leading_regions(test)["region"].tolist(), brain):
             own = pairs[(pairs["region_i"] == seed) | (pairs["region_j"] == seed)]
             partners = own["region_i"].where(own["region_i"] != seed, own["region_j"])

@@ -31,6 +31,7 @@ from brainggm.plotting._canvas import (
     plain,
 )
 from brainggm.plotting._designs import Wording, each_group, has_many_groups
+from brainggm.plotting._text import fitted
 
 # Up to here every subject has a readable row; more are sorted by score, which shows their spread.
 _MOST_IN_ORDER = 40
@@ -90,8 +91,8 @@ def plot_change_scores(
     ax.set_title(_title(change), fontsize="medium", **LITERAL)
     _canvas.open_frame(ax)
     _key_to_dots(ax, table, change.alpha, INK if change.groups else BLUE)
-    _canvas.legend_below(ax, columns=2)
-    return ax
+    _canvas.legend_below(ax, columns=2, small=_canvas.in_column(ax))
+    return fitted(ax)
 
 
 def plot_held_out_scores(
@@ -132,9 +133,9 @@ def plot_held_out_scores(
     _against_variable(ax, change, "held_out_score")
     what = "Change" if words.design.compares_phases else "Connectivity"
     ax.set_ylabel(f"{what} along the pattern\nfitted to the other subjects")
-    ax.set_title(words.verdict, fontsize="medium", wrap=True, **LITERAL)
+    ax.set_title(words.verdict, fontsize="medium", **LITERAL)
     _canvas.open_frame(ax)
-    return ax
+    return fitted(ax)
 
 
 def plot_sizes(
@@ -173,9 +174,9 @@ def plot_sizes(
     ax.set(xlim=(0, None), ylim=(len(table) - 0.4, -0.6), xlabel="Root mean square over pairs")
     interval = f", with its {100 * (1 - change.alpha):g}% interval"
     title = f"{words.size}{interval if table['upper'].notna().any() else ''}"
-    ax.set_title(title, fontsize="medium", wrap=True, **LITERAL)
+    ax.set_title(title, fontsize="medium", **LITERAL)
     _canvas.open_frame(ax)
-    return ax
+    return fitted(ax)
 
 
 def _sizes(change: ChangeResult) -> pd.DataFrame:
@@ -233,7 +234,7 @@ def plot_motion(
     scores.axhline(0, color=GREY, linewidth=0.8)
     scores.axvline(0, color=GREY, linewidth=0.8)
     _draw_dots(scores, table["motion_change"], table["score"], table, change.alpha, BLUE)
-    if len(table) <= _MOST_NAMED_POINTS:
+    if len(table) <= _MOST_NAMED_POINTS and not _canvas.in_column(axes):
         style = {"textcoords": "offset points", "fontsize": 7, "color": GREY, **LITERAL}
         for name, *point in table[["subject", "motion_change", "score"]].to_numpy():
             scores.annotate(plain(name), point, (4, 3), **style)
@@ -242,7 +243,7 @@ def plot_motion(
     scores.set_title(_association(table["motion_change"], table["score"]), fontsize="medium")
     for panel in axes:
         _canvas.open_frame(panel)
-    return axes
+    return fitted(axes)
 
 
 def _motion_in_one_phase(change: ChangeResult, ax: AxesLike | None) -> NDArray[Any]:
@@ -261,7 +262,7 @@ def _motion_in_one_phase(change: ChangeResult, ax: AxesLike | None) -> NDArray[A
     scores.set_title(_association(table["motion"], table["held_out_score"]), fontsize="medium")
     for panel in axes:
         _canvas.open_frame(panel)
-    return axes
+    return fitted(axes)
 
 
 def _against_variable(ax: Axes, change: ChangeResult, column: str) -> None:

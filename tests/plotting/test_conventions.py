@@ -25,6 +25,7 @@ SELECTION = selection_of({(0, 1): 0.3}, ATLAS["region"])
 ARGUMENTS = {
     "plot_acf": lambda: [brainggm.acf(phases_with_one_change(0, 1000)[0], n_lags=5)],
     "plot_change_scores": lambda: [change_of()],
+    "plot_circle": lambda: [SELECTION, ATLAS],
     "plot_cohort_pvalues": lambda: [pd.DataFrame({"subject": ["1"], "p_target": 0.1})],
     "plot_connectome": lambda: [SELECTION, ATLAS],
     "plot_coverage_map": lambda: [[0, 0.5, 1], slab_atlas()],

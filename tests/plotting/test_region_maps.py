@@ -99,6 +99,7 @@ def test_slices_keep_to_the_regions_that_were_tested(quarters):
 
 def test_labels_lie_on_the_cortex_where_nilearn_puts_them():
     image = nibabel.Nifti1Image(*stand_in_labels())
+    image.set_sform(image.affine, "mni")
     mesh = datasets.load_fsaverage()
     for side, ours in zip(
         ("left", "right"), labels_on_cortex(load_atlas(image).parcellation), strict=True
@@ -123,14 +124,26 @@ def test_a_small_deep_region_gets_its_slice_or_is_counted():
     assert "1 of them in no view" in texts(ax.texts)[-1]
 
 
-@pytest.mark.parametrize(("n_vertices", "n_views"), [(40962, 4), (32492, 0)])
-def test_a_surface_atlas_is_drawn_only_on_its_own_mesh(n_vertices, n_views):
+@pytest.mark.parametrize(
+    ("file", "n_vertices", "n_views"),
+    [
+        ("atlas_space-fsaverage_den-41k", 40962, 4),
+        ("atlas.fsaverage5", 10242, 4),
+        ("atlas_space-fsLR_den-10k", 10242, 0),
+        ("from-fsaverage_space-onavg", 40962, 0),
+        ("atlas", 10242, 0),
+        ("atlas_space-fsaverage", 32492, 0),
+    ],
+)
+def test_a_surface_atlas_is_drawn_only_on_its_own_mesh(tmp_path, file, n_vertices, n_views):
     front = datasets.load_fsaverage()["pial"].parts["right"].coordinates[:, 1] > -20
     labels = np.ones(n_vertices)
     labels[: len(front)] += front
     places = BrainModelAxis.from_mask(np.ones(n_vertices), "CortexRight")
     names = LabelAxis(["atlas"], [{1: ("back", (0, 0, 0, 1)), 2: ("front", (0, 0, 0, 1))}])
-    ax = drawn(plotting.plot_region_map, [0, 1], Cifti2Image(labels[None], (names, places)))
+    path = tmp_path / f"{file}.dlabel.nii"
+    Cifti2Image(labels[None], (names, places)).to_filename(path)
+    ax = drawn(plotting.plot_region_map, [0, 1], path)
     assert len(ax.images) == n_views
     if n_views:
         assert side_of(ax.images[0], is_red) is None and side_of(ax.images[3], is_red) > 0.6
