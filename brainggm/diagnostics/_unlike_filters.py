@@ -7,6 +7,7 @@ more abruptly than any memory, where the other phase still has power.
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from itertools import permutations
 from typing import TypeAlias
 
@@ -147,12 +148,19 @@ def _spectrum(run: Run) -> tuple[Floats, Floats]:
     values, gap_gain = fill_gaps(run)
     power = np.full(len(run) - 1, np.inf)
     for ramp in _RAMPS:
-        taper = Taper(len(run), ramp * len(run))
+        taper, first_gains = _taper(len(run), ramp)
         tapered = np.mean(taper.transform(values) ** 2, axis=1) / gap_gain
-        tapered[:3] /= taper.response(3, None).shares.sum(axis=1)
+        tapered[:3] /= first_gains
         power = np.minimum(power, tapered + np.finfo(float).tiny)
     # Detrending, ours or anyone's, leaves nothing of the first row.
     return in_bins(taper.frequencies[1:], power[1:] / power[1:].mean(), _BINS_PER_OCTAVE)
+
+
+@lru_cache(maxsize=8)
+def _taper(n_frames: int, ramp: float) -> tuple[Taper, Floats]:
+    """Return a taper, and the share of power that it leaves the first three rows."""
+    taper = Taper(n_frames, ramp * n_frames)
+    return taper, taper.response(3, None).shares.sum(axis=1)
 
 
 def _by_records(phase: str, other: str, edge: str, pairs: list[_Pair]) -> UnlikeFilter | None:

@@ -17,7 +17,6 @@ from brainggm.extraction._cleaning import Filtering, regress_later
 from brainggm.extraction._extract import Run
 from brainggm.extraction._frames import SHORTEST_PIECE
 from brainggm.extraction._recorded_filter import through_recorded_filter
-from brainggm.io import History
 from brainggm.series import RegionSeries, check_finite, drop_frames
 
 _Floats: TypeAlias = NDArray[np.float64]
@@ -53,7 +52,6 @@ def remove_evoked(
 
     The regressors go the way that the data went: through the pipeline's filter, and then ours.
     """
-    runs = [(r if isinstance(r, Run) else Run(r, range(0), 0, History()), c) for r, c in runs]
     wholes = [run.series for run, _ in runs]
     for series in wholes:
         check_finite(series, allow_unusable=True)

@@ -3,9 +3,11 @@
 A subject's stretches start at random, so that no condition differs from another, and go through
 manifests and events files as a user's would. Each draw takes 12 regions of 12 subjects, each in one
 of its versions. The cells named evoked add a simulated response, and are tested with and without
-its removal.
+its removal. In those named after a pipeline, the response is filtered as that pipeline filters, and
+the files record the filter.
 """
 
+import json
 import tempfile
 import warnings
 from collections.abc import Sequence
@@ -16,6 +18,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from scipy import fft, signal
 from scipy.special import gammainc
 
 from brainggm import RegionSeries, change_test
@@ -30,6 +33,7 @@ Floats = NDArray[np.float64]
 Event = tuple[float, float, str]
 
 N_DRAWS, N_SUBJECTS, N_REGIONS, T_R, DELAY = 400, 12, 12, 2.0, 4.0
+BAND = 0.01, 0.08
 # Draws share this many versions of subjects, since loading costs more than testing.
 N_VERSIONS = 240
 
@@ -43,6 +47,7 @@ class Design(NamedTuple):
     n_runs: int = 1
     event_gap: float | None = None
     rest: bool = False
+    pipeline: str | None = None
 
 
 def trials(step: float, duration: float, per_block: int, types: Sequence[str]) -> list[Event]:
@@ -70,7 +75,10 @@ DESIGNS = {
     "evoked-spaced": Design(trials(5, 1.5, 6, [""]), 190, event_gap=4),
     "evoked-one-block": Design([(4, 20, "a"), (34, 20, "b")], 32, n_runs=6),
     "evoked-implicit-rest": Design(ALONE, 190, ("rest", "a")),
-    "evoked-regular-rest": Design(REGULAR, 190, rest=True),
+    "evoked-regular-rest": Design(REGULAR, 190, rest=True, pipeline="xcpd"),
+    "evoked-irregular-xcpd": Design(IRREGULAR, 190, pipeline="xcpd"),
+    "evoked-irregular-scipy": Design(IRREGULAR, 190, pipeline="scipy"),
+    "evoked-irregular-fourier": Design(IRREGULAR, 190, pipeline="fourier"),
 }
 
 
@@ -92,6 +100,19 @@ def response(events: Sequence[Event], n_frames: int, maps: Floats, rng: Any) -> 
         return (gammainc(6, later) - gammainc(16, later) / 6) * 6 / 5
 
     return sum(gains["ab".index(name)] * (step(at) - step(at + long)) for at, long, name in events)
+
+
+def band_passed(values: Floats, pipeline: str | None) -> Floats:
+    """Filter with a Butterworth filter of order 2, padded in two ways, or with a brick wall."""
+    if pipeline is None:
+        return values
+    if pipeline == "fourier":
+        frequencies = fft.rfftfreq(len(values), T_R)[:, None]
+        passed = (BAND[0] < frequencies) & (frequencies < BAND[1])
+        return fft.irfft(passed * fft.rfft(values, axis=0), len(values), axis=0)
+    padding = {"padtype": "constant", "padlen": len(values) - 1} if pipeline == "xcpd" else {}
+    taps = signal.butter(2, BAND, "bandpass", fs=1 / T_R)
+    return signal.filtfilt(*taps, values, axis=0, **padding)
 
 
 def people_of(cell: str) -> list[list[Floats]]:
@@ -116,7 +137,9 @@ def version(study: Study, cell: str, subject: int, number: int) -> list[dict[str
     maps = study.rng(cell, 0, 2).normal(0, 6, (2, runs[0].shape[1]))
     evoked = response(design.events, design.n_frames, maps, rng)
     scale = np.mean([run.std(axis=0) for run in runs], axis=0)
-    runs = [run + scale * evoked for run in runs]
+    if not design.rest:  # Those came band-passed.
+        runs = [band_passed(run, design.pipeline) for run in runs]
+    runs = [run + scale * band_passed(evoked, design.pipeline) for run in runs]
     return [load(runs, design, regress_evoked=on) for on in (False, True)]
 
 
@@ -132,6 +155,10 @@ def load(runs: Sequence[Floats], design: Design, regress_evoked: bool) -> dict[s
         table.to_csv(events, sep="\t", index=False)
         for number, run in enumerate(runs):
             np.save(path := Path(folder, f"{number}.npy"), run)
+            if design.pipeline:
+                kind = "fourier" if design.pipeline == "fourier" else "butterworth"
+                record = {"HighPass": BAND[0], "LowPass": BAND[1], "FilterKind": kind}
+                path.with_suffix(".json").write_text(json.dumps(record | {"FilterOrder": 2}))
             rows += [("1", phase, number, path, events, T_R) for phase in design.phases]
         manifest = pd.DataFrame(rows, columns=["subject", "phase", "run", "path", "events", "t_r"])
         loader = PhaseLoader(find_runs(manifest, settings)["1"], settings, reference)

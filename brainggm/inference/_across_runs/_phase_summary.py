@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import combinations_with_replacement
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -122,7 +123,8 @@ def summarize_phase(phase: SeriesLike, name: str) -> PhaseSummary:
     series = drop_dead_frames(as_series(phase, name))
     check_finite(series, allow_unusable=True)
     recordings = _long_enough(series)
-    dead = [~run.usable | constant_regions(run.data) for run in recordings]
+    # A region that has any NaN by now has nothing else.
+    dead = [np.isnan(run.data[0]) | constant_regions(run.data) for run in recordings]
     columns = np.flatnonzero(~np.any(dead, axis=0))
     columns = columns[np.argsort(series.regions[columns])]
     if len(columns) < 2:
@@ -164,7 +166,8 @@ def mean_of_known(values: Any) -> Any:
 
 
 def _long_enough(series: RegionSeries) -> list[RegionSeries]:
-    recordings = series.split_recordings()
+    # Splitting copies the data.
+    recordings = [series] if series.runs[0] == series.runs[-1] else series.split_recordings()
     kept = [run for run in recordings if len(run) >= FEWEST_FRAMES]
     if not kept:
         raise InputError(
@@ -230,13 +233,21 @@ def whiten_in_time(
     else:
         return data, frames
     lagged = [data[as_index(rows - lag)] for lag in range(order + 1)]
-    products = np.array([[np.vdot(a, b) for a in lagged] for b in lagged], np.float64)
+    products = inner_products(lagged)
     past = products[1:, 1:] + _NOISE_FLOOR * products[0, 0] * np.eye(order)
     white = lagged[0].copy()
     for tap, values in zip(np.linalg.solve(past, products[1:, 0]), lagged[1:], strict=True):
         white -= np.float32(tap) * values
     white -= white.mean(axis=0)
     return white, frames[rows]
+
+
+def inner_products(terms: list[NDArray[Any]]) -> NDArray[np.float64]:
+    """Return those of a few long arrays, for which a matrix product is slow."""
+    products = np.empty((len(terms), len(terms)))
+    for i, j in combinations_with_replacement(range(len(terms)), 2):
+        products[i, j] = products[j, i] = np.vdot(terms[i], terms[j])
+    return products
 
 
 def as_index(rows: NDArray[Any]) -> NDArray[Any] | slice:

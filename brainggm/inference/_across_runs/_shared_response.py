@@ -11,7 +11,7 @@ with another's even ones.
 
 from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
-from itertools import combinations_with_replacement, cycle, pairwise
+from itertools import cycle, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,6 +23,7 @@ from brainggm.inference._across_runs._phase_summary import (
     PhaseSummary,
     as_index,
     hold_out,
+    inner_products,
     mean_of_known,
     whiten_in_time,
 )
@@ -476,9 +477,7 @@ def _timed_responses(
     for half, steps in zip(halves, around, strict=True):
         mean = half.values.take(leading, axis=1)
         terms += [fresh(mean.take(rows, axis=0)) for rows in steps]
-    products = np.empty((len(terms), len(terms)))
-    for i, j in combinations_with_replacement(range(len(terms)), 2):
-        products[i, j] = products[j, i] = terms[i] @ terms[j]
+    products = inner_products(terms)
     responses, places = [], (slice(1, 4), slice(4, 7))
     for half, steps, (lagged, instruments) in zip(
         halves, around, (places, places[::-1]), strict=True

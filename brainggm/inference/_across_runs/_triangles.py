@@ -39,4 +39,6 @@ def unit_diagonal(covariance: NDArray[Any]) -> NDArray[Any]:
     """Scale a covariance to correlations, which are zero for a region without variance."""
     variances = covariance.diagonal()
     scale = np.where(variances > 0, variances, np.inf) ** -0.5
-    return covariance * scale * scale[:, None]
+    scaled = covariance * scale
+    scaled *= scale[:, None]
+    return scaled
