@@ -15,11 +15,12 @@ from brainggm._utils._checks import check_probability, check_strength
 from brainggm._utils._display import Displayable
 from brainggm._utils._limits import check_memory
 from brainggm._utils._messages import listing, warn
-from brainggm._utils._threads import resolve_n_jobs, single_threaded_blas, thread_map
+from brainggm._utils._threads import resolve_n_jobs, single_threaded_blas
 from brainggm.exceptions import InputError
 from brainggm.inference._across_runs._neighbourhoods import (
     Neighbourhoods,
     count_neighbours,
+    measure_each,
     why_too_short,
 )
 from brainggm.inference._across_runs._phase_summary import PhaseSummary
@@ -157,17 +158,9 @@ def graph_of_phase(
     regions = np.unique(np.concatenate([own.regions for own in matrices.values()]))
     n_frames = np.array([own.n_frames for own in matrices.values()])
     n_neighbours = count_neighbours(n_frames, len(regions))
-    for subject, own in list(matrices.items()):
+    for subject, own in matrices.items():
         if reason := why_too_short(own.n_frames, n_neighbours):
             left_out[subject] = reason
-            del matrices[subject]
-    if left_out:
-        reasons = listing(f"{subject} ({reason})" for subject, reason in left_out.items())
-        warn("subjects_left_out", f"The graph of {phase} leaves out subjects {reasons}.")
-    _check_enough(len(matrices), "subjects with enough frames", phase)
-    family_codes = Variables(families=families).family_codes(list(matrices))
-    if family_codes is not None:
-        _check_enough(family_codes.max() + 1, "families", phase)
 
     with single_threaded_blas():
         mean = _mean_matrix(list(matrices.values()), regions)
@@ -177,9 +170,19 @@ def graph_of_phase(
             own, name = matrices[subject], f"{phase} of subject {subject}"
             return chosen.partial_correlations(to_matrix(own.pairs), own.regions, name)
 
-        values = np.array(thread_map(measure, list(matrices), n_threads))
+        long_enough = [subject for subject in matrices if subject not in left_out]
+        measured, singular = measure_each(measure, long_enough, n_threads)
         n_stronger = chosen.count_stronger(min_strength)
-    present = np.array([chosen.present(own.regions) for own in matrices.values()])
+    if left_out := left_out | singular:
+        reasons = listing(f"{subject} ({reason})" for subject, reason in left_out.items())
+        warn("left_out_of_graph", f"The graph of {phase} leaves out subjects {reasons}.")
+    _check_enough(len(measured), "subjects with enough frames", phase)
+    family_codes = Variables(families=families).family_codes(list(measured))
+    if family_codes is not None:
+        _check_enough(family_codes.max() + 1, "families", phase)
+
+    values = np.array(list(measured.values()))
+    present = np.array([chosen.present(matrices[subject].regions) for subject in measured])
     found = strengths_beyond(
         min_strength, values, present, n_stronger=n_stronger, alpha=alpha, families=family_codes
     )
@@ -192,7 +195,7 @@ def graph_of_phase(
         "n_subjects": present.sum(axis=0),
         **found._asdict(),
     }
-    row_of = {subject: row for row, subject in enumerate(matrices)}
+    row_of = {subject: row for row, subject in enumerate(measured)}
     subjects = tuple(subject for subject in summaries if subject in row_of)
     return CohortGraph(
         regions=regions,

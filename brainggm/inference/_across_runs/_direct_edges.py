@@ -9,13 +9,13 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from brainggm._utils._messages import Record, listing
-from brainggm._utils._threads import thread_map
 from brainggm.exceptions import SingularCovarianceError
 from brainggm.inference._across_runs._lineup import Lineup
 from brainggm.inference._across_runs._measures import Sample, stretch_lengths
 from brainggm.inference._across_runs._neighbourhoods import (
     Neighbourhoods,
     count_neighbours,
+    measure_each,
     why_too_short,
 )
 from brainggm.inference._across_runs._pair_tables import Effects, PairTable, PairTables
@@ -56,7 +56,7 @@ class DirectEdges:
     chosen: Neighbourhoods
     weights: PhaseWeights
     subjects: list[Any]
-    too_short: dict[Any, str]
+    left_out: dict[Any, str]
     lengths: NDArray[np.float64]
     values: NDArray[np.float64]
     present: NDArray[np.bool_]
@@ -86,14 +86,16 @@ class DirectEdges:
             with reading:
                 given = summaries[subject]
             regions = shared_regions([given[phase] for phase in weights.phases])
-            present[row] = chosen.present(regions)
-            for place, phase in enumerate(weights.phases):
+            own = []
+            for phase in weights.phases:
                 sample = Sample(f"{phase} of subject {subject}", given[phase], regions, slice(None))
                 stretches = sample.matrices(lengths[row])
                 each = [chosen.partial_correlations(m, regions, sample.name) for m in stretches]
-                values[row, place] = np.mean(each, axis=0)
+                own.append(np.mean(each, axis=0))
+            values[row], present[row] = own, chosen.present(regions)
 
-        thread_map(fill, rows.tolist(), n_threads)
+        for row, reason in measure_each(fill, rows.tolist(), n_threads)[1].items():
+            reasons[row] = reason
         pooled = strengths_beyond(
             _TESTED_STRENGTH, _shares(weights) @ values, present, n_stronger=0, alpha=_TESTED_RATE
         )
@@ -104,7 +106,7 @@ class DirectEdges:
             chosen=chosen.among(tested),
             weights=weights,
             subjects=survey.subjects,
-            too_short={s: why for s, why in zip(survey.subjects, reasons, strict=True) if why},
+            left_out={s: why for s, why in zip(survey.subjects, reasons, strict=True) if why},
             lengths=lengths,
             values=values[:, :, tested],
             present=present[:, tested],
@@ -179,12 +181,12 @@ def measure_direct_edges(
         edges = DirectEdges.measure(summaries, survey, lineup, n_threads)
     except SingularCovarianceError as error:
         return None, (Record("no_direct_edges", f"Direct connections are not tested. {error}"),)
-    if not edges.too_short:
+    if not edges.left_out:
         return edges, ()
-    reasons = listing(f"{subject} ({why})" for subject, why in edges.too_short.items())
+    reasons = listing(f"{subject} ({why})" for subject, why in edges.left_out.items())
     message = f"The test of direct connections leaves out subjects {reasons}."
-    values = {"subjects": tuple(edges.too_short)}
-    return edges, (Record("too_short_for_direct_edges", message, values=values),)
+    values = {"subjects": tuple(edges.left_out)}
+    return edges, (Record("left_out_of_direct_edges", message, values=values),)
 
 
 def _status(rows: pd.DataFrame, sides: tuple[Any, Any] | None, min_strength: float) -> Any:

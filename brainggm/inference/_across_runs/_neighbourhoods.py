@@ -3,6 +3,7 @@
 They need frames for one neighbourhood and not for all regions, so short and band-passed runs serve.
 """
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -11,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from brainggm._utils._messages import listing, option
+from brainggm._utils._threads import thread_map
 from brainggm.exceptions import SingularCovarianceError
 from brainggm.inference._across_runs._triangles import unit_diagonal
 
@@ -39,6 +41,29 @@ def why_too_short(n_frames: float, n_neighbours: int) -> str:
     if n_frames >= needed:
         return ""
     return f"about {int(n_frames)} independent frames, where {needed} are needed"
+
+
+def measure_each(
+    measure: Callable[[Any], Any], subjects: Sequence[Any], n_threads: int
+) -> tuple[dict[Any, Any], dict[Any, str]]:
+    """Return the subjects' measures, and why any has none.
+
+    Denoising can leave one short run singular, which should not cost the cohort its answer. If
+    most subjects are, the fault lies in the study and is raised.
+    """
+
+    def attempt(subject: Any) -> Any:
+        try:
+            return measure(subject)
+        except SingularCovarianceError as error:
+            return error
+
+    outcomes = dict(zip(subjects, thread_map(attempt, subjects, n_threads), strict=True))
+    errors = {s: own for s, own in outcomes.items() if isinstance(own, SingularCovarianceError)}
+    if 2 * len(errors) > len(subjects):
+        raise next(iter(errors.values()))
+    measures = {subject: own for subject, own in outcomes.items() if subject not in errors}
+    return measures, {subject: error.values["cause"] for subject, error in errors.items()}
 
 
 @dataclass(frozen=True, eq=False)
@@ -157,11 +182,13 @@ class Neighbourhoods:
         worst = values[:, 0].argmin()
         loadings = np.abs(vectors[worst, :, 0])
         involved = np.sort(members[worst][loadings > loadings.max() / 10])
+        cause = f"one of the regions {listing(self.regions[involved], 5)} is a sum of others"
         return SingularCovarianceError(
-            f"In {name}, one of the regions {listing(self.regions[involved])} is a copy or a sum "
-            "of the others, so their direct connections are undefined. Leave one of them out, "
-            f"as with {option('exclude_regions')}.",
+            f"In {name}, {cause}, so their direct connections are undefined. Leave out a region "
+            f"that is a copy or a sum, as with {option('exclude_regions')}; or filter and regress "
+            "less, if that has left too few independent frames.",
             code="singular_neighbourhood",
+            cause=cause,
         )
 
 

@@ -196,7 +196,11 @@ def test_refusals(change, options, message):
 def test_a_region_that_is_a_copy_or_a_sum_is_named(parts, named):
     data = cohort(ring(8))
     data["04"][:, 6] = data["04"][:, parts].sum(axis=1)
-    with pytest.raises(SingularCovarianceError, match=f"subject 04, one of the regions {named} is"):
+    with pytest.warns(DataWarning, match=rf"04 \(one of the regions {named} is a sum"):
+        assert brainggm.cohort_graph(data).n_subjects == 9
+    for run in data.values():
+        run[:, 6] = run[:, parts].sum(axis=1)
+    with pytest.raises(SingularCovarianceError, match=f"subject 00, one of the regions {named} is"):
         brainggm.cohort_graph(data)
 
 

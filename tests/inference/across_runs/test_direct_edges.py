@@ -122,13 +122,19 @@ def test_what_stands_in_the_way_is_said_and_spoils_nothing_else():
     data = planted(12)
     data[3]["recall"] = data[3]["recall"][:21]
     result = brainggm.change_test(data, **FEW)
-    (note,) = (r for r in result.records if r.code == "too_short_for_direct_edges")
+    (note,) = (r for r in result.records if r.code == "left_out_of_direct_edges")
     assert note.values["subjects"] == (3,) and set(result.direct["n_subjects"]) == {11}
 
-    data[5]["movie"][:, 8] = data[5]["movie"][:, 7]
+    data[5]["recall"][:, 8] = data[5]["recall"][:, 7]
+    result = brainggm.change_test(data, **FEW)
+    assert set(result.direct["n_subjects"]) == {10}
+    assert any("5 (one of the regions 7, 8 is a sum" in note for note in result.notes)
+
+    for phases in data.values():
+        phases["movie"][:, 8] = phases["movie"][:, 7]
     result = brainggm.change_test(data, **FEW)
     (note,) = (r for r in result.records if r.code == "no_direct_edges")
-    assert "movie of subject 5, one of the regions 7, 8" in note.message
+    assert "movie of subject 0, one of the regions 7, 8" in note.message
     assert result.direct is None and result.reject
 
 
