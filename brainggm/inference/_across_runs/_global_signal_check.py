@@ -123,8 +123,8 @@ class GlobalSignalCheck:
         return _Finding(regressed, kept, recorded, sum(lost), len(lost))
 
     def _by_constants(self, regressed: _Runs, kept: _Runs) -> _Finding | None:
-        """Notice an exact regression where the other side has little global signal either."""
-        if all(self._record(row, r.phase) is not None for r in (regressed, kept) for row in r.rows):
+        """Notice an exact regression, also after a pipeline that left little global signal."""
+        if all(self._record(row, runs.phase) for runs in (regressed, kept) for row in runs.rows):
             return None
         own = self._constants_of(regressed)
         exact = [one.has_global_signal for one in own]

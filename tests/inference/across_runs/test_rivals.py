@@ -7,7 +7,7 @@ from change_helpers import run, smooth
 from scipy import signal, stats
 
 from brainggm import RegionSeries, association_test, change_test
-from brainggm.exceptions import DataWarning
+from brainggm.exceptions import CalibrationWarning, DataWarning
 from brainggm.inference import (
     Comparison,
     PhaseWeights,
@@ -15,7 +15,9 @@ from brainggm.inference import (
     Variables,
     summarize_phase,
 )
+from brainggm.inference._across_runs._design import Design
 from brainggm.inference._across_runs._order_check import _positive_mean_product
+from brainggm.inference._across_runs._stimulus_check import _gram
 
 FRAMES, REGIONS = 200, 12
 
@@ -75,6 +77,42 @@ def test_a_change_beside_a_response_keeps_its_size():
     check = row(ask(beside), "stimulus")
     assert (check.outcome, check.phases, check.n_subjects) == ("survived", "movie", 10)
     assert check["size"] == pytest.approx(ask(alone).size, rel=0.2)
+
+
+def test_different_subjects_meet_only_in_different_stretches():
+    odd, even = np.random.default_rng(0).standard_normal((2, 5, 30)).astype(np.float32)
+    everyone, present = np.ones(5, bool), np.ones((5, 30), bool)
+    gram = _gram(np.array([odd + even, odd - even]), everyone, present, Design.of_mean(5))
+    expected = 2 * (odd @ even.T + even @ odd.T)
+    np.fill_diagonal(expected, np.sum((odd + even) ** 2, axis=1))
+    np.testing.assert_allclose(gram, expected, atol=1e-4)
+
+
+def test_what_subjects_share_within_one_stretch_counts_for_little():
+    """In a small cohort that is each other's noise. Here it is a pattern that all have."""
+
+    def size(first_frame):
+        rng, data = np.random.default_rng(0), audience(0, n_subjects=20)
+        pattern = 0.7 * rng.choice([-1, 1], REGIONS)
+        for own in data.values():
+            own["movie"][first_frame:][:40] += rng.standard_normal((40, 1)) * pattern
+        return row(ask(data), "stimulus")["size"]
+
+    within_the_third_fifth, across_its_end = size(80), size(100)
+    assert within_the_third_fifth < 0.6 * across_its_end
+
+
+def test_relatives_count_once_in_every_check():
+    rng = np.random.default_rng(0)
+    data, response = {}, film(rng)
+    for subject in range(12):
+        movies = [viewing(rng, response), viewing(rng, response)]
+        moved = [RegionSeries(x, motion=np.full(FRAMES, rng.uniform(0.1, 0.2))) for x in movies]
+        data[subject] = {"movie": moved, "recall": shaken(rng, rng.uniform(0.1, 0.2), 2.0)}
+    assert set(outcomes(ask(data)).values()) == {"survived"}
+    with pytest.warns(CalibrationWarning):
+        result = ask(data, families={subject: subject // 3 for subject in data})
+    assert outcomes(result) == dict.fromkeys(["stimulus", "motion", "order"], "unchecked")
 
 
 def test_synchrony_is_the_correlation_with_the_others_mean():
@@ -251,6 +289,48 @@ def test_one_persons_runs_are_adjusted_for_their_own_motion():
     assert (check.outcome, check.n_subjects) == ("survived", 1)
 
 
+def of_motion(result):
+    return [record.values for record in result.records if record.code == "motion_differs"]
+
+
+def with_displacement(rng, millimetres):
+    return RegionSeries(rest(rng, n_frames=40), motion=np.full(40, millimetres))
+
+
+@pytest.mark.parametrize("factor", [1, 2])
+def test_motion_that_differs_between_phases_is_said_without_any_change(factor):
+    rng = np.random.default_rng(0)
+    moved = 0.1 * rng.lognormal(0, 0.4, (8, 2)) * [1, factor]
+    data = {
+        s: {"movie": with_displacement(rng, a), "recall": with_displacement(rng, b)}
+        for s, (a, b) in enumerate(moved)
+    }
+    result = ask(data)
+    expected = stats.permutation_test(
+        [np.log(moved) @ [-1, 1]], np.mean, permutation_type="samples"
+    ).pvalue
+    assert not result.reject and (expected <= 0.05) == (factor > 1)
+    assert [values["pvalue"] for values in of_motion(result)] == [expected] * (factor > 1)
+    for values in of_motion(result):
+        assert values["means"] == pytest.approx(dict(zip(data[0], moved.mean(axis=0), strict=True)))
+
+
+def test_motion_is_compared_between_groups_and_with_a_predictor():
+    rng = np.random.default_rng(0)
+    moved = 0.1 * rng.lognormal(0, 0.3, 10) * np.repeat([1, 2], 5)
+    data = {s: with_displacement(rng, mm) for s, mm in enumerate(moved)}
+    groups, score = {s: "ab"[s >= 5] for s in data}, moved + rng.normal(0, 0.02, 10)
+    (values,) = of_motion(association_test(data, groups=groups, kind="correlation"))
+    expected = stats.permutation_test(np.log(np.split(moved, 2)), lambda a, b: a.mean() - b.mean())
+    assert values["pvalue"] == pytest.approx(expected.pvalue)
+    assert values["means"] == pytest.approx({"a": moved[:5].mean(), "b": moved[5:].mean()})
+    by_score = association_test(data, predictor=dict(enumerate(score)), n_resamples=199, rng=0)
+    assert of_motion(by_score)[0]["correlation"] == pytest.approx(np.corrcoef(score, moved)[0, 1])
+    phases = {s: {"movie": x, "recall": with_displacement(rng, moved[s])} for s, x in data.items()}
+    (values,) = of_motion(ask(phases, groups=groups))
+    assert (values["design"], values["measure"]) == ("groups", "level")
+
+
 @pytest.mark.parametrize(("change", "outcome"), [(0.4, "not_survived"), (1.5, "survived")])
 def test_a_change_must_exceed_that_between_repeats(change, outcome):
     rng = np.random.default_rng(0)
@@ -264,16 +344,18 @@ def test_a_change_must_exceed_that_between_repeats(change, outcome):
     assert row(result, "order")["size"] == pytest.approx(np.sqrt(max(excess, 0)), rel=1e-4)
 
 
-def test_the_jackknife_is_that_of_leaving_each_subject_out():
+@pytest.mark.parametrize("families", [np.arange(9), np.array([0, 0, 0, 1, 2, 2, 3, 4, 4])])
+def test_the_jackknife_is_that_of_leaving_each_family_out(families):
     vectors = np.random.default_rng(0).standard_normal((9, 5)) + 0.5
-    products = vectors @ vectors.T
+    products, count = vectors @ vectors.T, families.max() + 1
 
-    def mean(kept):
-        return products[np.ix_(kept, kept)][np.triu_indices(len(kept), 1)].mean()
+    def mean(left_out=None):
+        kept = np.flatnonzero(families != left_out)
+        return np.mean([products[s, t] for s in kept for t in kept if families[s] != families[t]])
 
-    error = np.std([mean(np.delete(range(9), k)) for k in range(9)]) * np.sqrt(8)
-    expected = mean(range(9)), stats.t.sf(mean(range(9)) / error, 8)
-    np.testing.assert_allclose(_positive_mean_product(products, np.arange(9)), expected)
+    error = np.std([mean(family) for family in range(count)]) * np.sqrt(count - 1)
+    expected = mean(), stats.t.sf(mean() / error, count - 1)
+    np.testing.assert_allclose(_positive_mean_product(products, families), expected)
 
 
 def low_passed(x):
