@@ -337,7 +337,7 @@ class CohortResult(Displayable):
         cohort. Go by the code: a message may be worded anew in any release.
     records, failures : tuple of Record
         The warnings, and the subjects' failures, as in :class:`SubjectResult`.
-    values_used : mapping of str to (float, float)
+    values_used : mapping of str to (float, float), or None
         The least and the greatest TR, block length, shrinkage weight and number of resamples.
     settings : CohortSettings
         The settings used.
@@ -377,7 +377,7 @@ class CohortResult(Displayable):
     warnings: pd.DataFrame
     records: tuple[Record, ...] = ()
     failures: tuple[Record, ...] = ()
-    values_used: Mapping[str, Sequence[float]] = field(default_factory=dict)
+    values_used: Mapping[str, Sequence[float]] | None = None
     settings: CohortSettings
     atlas: pd.DataFrame | None
     atlas_geometry: Mapping[str, NDArray[Any]] | None = None

@@ -8,6 +8,7 @@ from ._across_runs._answer import (
 )
 from ._across_runs._answer_places import (
     COLUMNS_FROM_ZERO as COLUMNS_FROM_ZERO,
+    hypothesis_name as hypothesis_name,
     pair_name as pair_name,
 )
 from ._across_runs._change_result import (

@@ -17,6 +17,7 @@ from brainggm.report._subjects import Legend, legend_for
 
 # The significant rows are listed, within these bounds. The folder's tables have all.
 _FEWEST_ROWS, _MOST_ROWS = 3, 8
+_MOST_SEED_MAPS = 3
 
 Rows = list[dict[Any, Any]]
 
@@ -107,7 +108,33 @@ class ResultPart:
         if table is None or not table["qvalue"].count():
             return None
         changed = inference.changed_direct(self.test)
-        return self._listing(table, self.legend.describe(changed.head(_MOST_ROWS)))
+        rows = self.legend.describe(changed.head(_MOST_ROWS))
+        drawn = len(changed) and not self.folded
+        figure = _figures.direct_brain(self.test, self.cohort) if drawn else None
+        return self._listing(table, rows, figure=figure)
+
+    @cached_property
+    def direct_circle(self) -> Picture | None:
+        """The same on a circle, where a glass brain cannot be drawn or is crowded."""
+        direct = self.direct
+        if self.folded or not (direct and direct.rows):
+            return None
+        if direct.figure and direct.n_discovered <= _MOST_ROWS:
+            return None
+        return _figures.direct_circle(self.test, self.cohort)
+
+    @cached_property
+    def seed_maps(self) -> list[Picture]:
+        """A map for each of the first hypotheses that set one side against every region."""
+        if self.folded or self.test.seed_maps is None:
+            return []
+        maps = [rows for _, rows in self.test.seed_maps.groupby(["side_a", "side_b"], sort=False)]
+        return [
+            _figures.seed_map(
+                self.test, rows, self.cohort, inference.hypothesis_name(rows.iloc[0].to_dict())
+            )
+            for rows in maps[:_MOST_SEED_MAPS]
+        ]
 
     @cached_property
     def networks(self) -> Listing | None:
@@ -193,6 +220,7 @@ class GraphPart(NamedTuple):
     phase: str
     graph: CohortGraph
     rows: Rows
+    circle: Picture | None
 
 
 class Tile(NamedTuple):
@@ -218,6 +246,7 @@ def describe_answers(cohort: CohortResult) -> dict[str, Any]:
     return {
         "parts": parts,
         "graphs": [_graph_part(cohort, phase) for phase in cohort.graphs],
+        "graph_brain": _graph_brain(cohort, parts),
         "tiles": _tiles(cohort),
         "held_out": [*filter(None, map(_figures.held_out_scores, with_variables))],
         "synchrony": _synchrony([part.result for part in parts], cohort),
@@ -229,7 +258,19 @@ def describe_answers(cohort: CohortResult) -> dict[str, Any]:
 def _graph_part(cohort: CohortResult, phase: str) -> GraphPart:
     graph = cohort.graphs[phase]
     legend = legend_for(cohort.atlas, graph.regions)
-    return GraphPart(phase, graph, legend.describe(graph.edges.head(_MOST_ROWS)))
+    return GraphPart(
+        phase,
+        graph,
+        legend.describe(graph.edges.head(_MOST_ROWS)),
+        _figures.graph_circle(cohort, phase),
+    )
+
+
+def _graph_brain(cohort: CohortResult, parts: list[ResultPart]) -> Picture | None:
+    """Draw the first graph in a glass brain, which is slow, unless the changes have one."""
+    if not cohort.graphs or any(part.direct and part.direct.figure for part in parts):
+        return None
+    return _figures.graph_brain(cohort, next(iter(cohort.graphs)))
 
 
 def _tiles(cohort: CohortResult) -> dict[str, list[Tile]]:

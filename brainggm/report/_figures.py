@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import matplotlib.style
@@ -15,7 +16,7 @@ from matplotlib.figure import Figure
 
 from brainggm import plotting
 from brainggm.cohort import CohortResult
-from brainggm.exceptions import InputError
+from brainggm.exceptions import BrainGGMWarning, InputError
 from brainggm.inference import ChangeResult
 from brainggm.plotting import (
     PERCENTILES,
@@ -33,6 +34,7 @@ _STYLE = {
     "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
 }
 _PIXELS_PER_INCH = 100
+_CIRCLE = 5.6, 5.0
 _ACF_MARGINS = {"left": 0.06, "right": 0.99, "bottom": 0.2, "top": 0.82, "wspace": 0.08}
 
 
@@ -50,6 +52,8 @@ def house_style() -> Iterator[None]:
     """Draw the same way whatever style the caller has set, and leave that as it was."""
     with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        # What a figure doubts, such as an atlas's space, its title says too.
+        warnings.filterwarnings("ignore", category=BrainGGMWarning)
         yield
         interactive = matplotlib.is_interactive()
     # nilearn may have started a notebook's backend meanwhile, which shows no figure without this.
@@ -69,6 +73,46 @@ def partners(test: ChangeResult, cohort: CohortResult) -> Picture:
 def synchrony(test: ChangeResult, cohort: CohortResult) -> Picture:
     """Draw the intersubject correlation of each phase that is locked in time."""
     return _picture(plotting.synchrony_figure(test, cohort))
+
+
+def seed_map(test: ChangeResult, rows: pd.DataFrame, cohort: CohortResult, title: str) -> Picture:
+    """Draw the effect on the correlation of one side of a hypothesis with each other region."""
+    label = plotting.Wording(test).quantity("correlation")
+    words = {"label": label, "title": title}
+    return _picture(
+        plotting.region_map_figure(rows, cohort, column="difference", alpha=test.level, **words)
+    )
+
+
+def graph_circle(cohort: CohortResult, phase: str) -> Picture | None:
+    """Draw a phase's graph on a circle that is ordered by network."""
+    return _drawn(partial(plotting.plot_circle, phase=phase), cohort, _CIRCLE)
+
+
+def direct_circle(test: ChangeResult, cohort: CohortResult) -> Picture | None:
+    """Draw the direct connections that changed likewise."""
+    return _drawn(partial(plotting.plot_circle, atlas=cohort), test, _CIRCLE)
+
+
+def graph_brain(cohort: CohortResult, phase: str) -> Picture | None:
+    """Draw a phase's graph in a glass brain, if the regions' places are known."""
+    return _glass_brain(cohort, phase=phase)
+
+
+def direct_brain(test: ChangeResult, cohort: CohortResult) -> Picture | None:
+    """Draw the direct connections that changed likewise."""
+    return _glass_brain(test, atlas=cohort, direct=True)
+
+
+def _glass_brain(result: Any, **options: Any) -> Picture | None:
+    figure = Figure((9.6, 3.6), layout="compressed")
+    try:
+        plotting.plot_connectome(result, **options, ax=figure.add_subplot())
+    except InputError:
+        return None
+    for view in figure.axes[1:]:  # As paths, the brain's outlines alone weigh half a megabyte.
+        view.set_rasterized(True)
+    return _picture(figure)
 
 
 def networks(test: ChangeResult, legend: Legend) -> Picture | None:

@@ -79,7 +79,7 @@ class Methods:
 
 def write_methods(result: CohortResult) -> Methods:
     """Describe a run for a manuscript, in the order of the page."""
-    used = result.values_used
+    used = result.values_used or {}
     tests = [a.result for a in result.answers if a.result and not np.isnan(a.result.pvalue)]
     published = [test for test in SUBJECT_TESTS if not test.compatibility]
     parts = [

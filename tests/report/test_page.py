@@ -25,7 +25,7 @@ from brainggm.report._subjects import matrix
 from brainggm.series import RegionSeries
 
 SECTIONS = [
-    *("variables", "graph", "regions", "pairs", "rivals"),
+    *("seeds", "variables", "graph", "regions", "pairs", "rivals"),
     *("checks", "subjects", "methods", "compatibility"),
 ]
 ACROSS_ONLY = {"published": False, "difference": False}
@@ -51,7 +51,7 @@ def page(mixed_report):
 
 def test_the_answers_come_first_and_the_retired_tests_have_one_place(mixed_cohort, page):
     found = re.findall(r'<section id="(\w+)"', page)
-    assert found == ["published", "change", "direct", *SECTIONS[1:]]
+    assert found == ["published", "change", "direct", *SECTIONS[2:]]
     for topic, answer in findings(mixed_cohort).answers.items():
         shown = words(section(page, topic)).replace("≤", "<=")
         assert all(

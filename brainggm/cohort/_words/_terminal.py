@@ -35,6 +35,8 @@ _ROUTINE = {
     "dropped_regions": ("n_dropped_regions", "region"),
 }
 _RECURRING = ("holm_resolution", "too_few_units")
+# These warnings cast no doubt on any answer.
+_MILD = ("phases_unused", "plain_correlations")
 
 
 @dataclass(frozen=True)
@@ -45,37 +47,72 @@ class _Block:
     rank: Rank = Rank.ESSENTIAL
 
 
+@dataclass
+class _Screen:
+    """The answers, then the warnings of three kinds, and then who lacks which result."""
+
+    blocks: list[_Block]
+    about_all: list[str]
+    of_subjects: list[str]
+    mild: list[str]
+    gaps: str
+    n_hidden: int = 0
+
+    @property
+    def text(self) -> str:
+        warnings = [*self.about_all, *self.of_subjects, *self.mild]
+        heading = (
+            f"Warnings ({self.n_hidden} more in warnings.tsv)" if self.n_hidden else "Warnings"
+        )
+        listed = bullets(heading, warnings)
+        if self.n_hidden and not warnings:
+            listed = f"{count(self.n_hidden, 'warning')} in warnings.tsv"
+        return _lines(*(block.text for block in self.blocks), listed, self.gaps)
+
+    @property
+    def n_lines(self) -> int:
+        return len(self.text.splitlines())
+
+    def shorten(self) -> bool:
+        """Drop what is missed least, and tell whether there was anything. The essential stays."""
+        return (
+            self._drop_block(Rank.SPARE)
+            or self._drop_warning(self.mild, keep=0)
+            or self._drop_block(Rank.USUAL)
+            or self._drop_warning(self.of_subjects, keep=1)
+        )
+
+    def _drop_block(self, rank: Rank) -> bool:
+        places = [place for place, block in enumerate(self.blocks) if block.rank == rank]
+        if places:
+            del self.blocks[places[-1]]
+        return bool(places)
+
+    def _drop_warning(self, warnings: list[str], keep: int) -> bool:
+        if len(warnings) <= keep:
+            return False
+        warnings.pop()
+        self.n_hidden += 1
+        return True
+
+
 def summarize(cohort: CohortResult) -> str:
-    """Lay out the answers, long memory, and what went wrong.
-
-    What does not fit gives way: repeats of one kind of warning, the spare facts, the usual ones,
-    and last the later warnings about single subjects. Nothing essential goes, even if it overflows.
-    """
-    found, wrong = findings(cohort), problems(cohort)
-    blocks = [block for block in _blocks(cohort, found) if block.text]
+    """Lay out the answers, long memory, and what went wrong."""
+    wrong = problems(cohort)
     about_all, of_subjects = _warnings(cohort, wrong.warnings)
-    about_some = grouped(of_subjects)
-    n_shown = len(about_some)
-
-    def screen() -> str:
-        hidden = len(about_some) - n_shown
-        heading = f"Warnings ({hidden} more in warnings.tsv)" if hidden else "Warnings"
-        warnings = bullets(heading, about_all + about_some[:n_shown])
-        return _lines(*(block.text for block in blocks), warnings, _gaps(wrong))
-
+    screen = _Screen(
+        blocks=[block for block in _blocks(cohort, findings(cohort)) if block.text],
+        about_all=about_all,
+        of_subjects=grouped(of_subjects),
+        mild=grouped(record for record in wrong.warnings if record.code in _MILD),
+        gaps=_gaps(wrong),
+    )
     room = _room(cohort)
-    if screen().count("\n") >= room:
-        about_some = grouped(of_subjects, most_of_a_kind=1)
-        n_shown = len(about_some)
-    while screen().count("\n") >= room:
-        last_rank = max(block.rank for block in blocks)
-        if last_rank > Rank.ESSENTIAL:
-            del blocks[max(n for n, block in enumerate(blocks) if block.rank == last_rank)]
-        elif n_shown > 1:
-            n_shown -= 1
-        else:
-            break
-    return screen()
+    if screen.n_lines > room:
+        screen.of_subjects = grouped(of_subjects, most_of_a_kind=1)
+    while screen.n_lines > room and screen.shorten():
+        pass
+    return screen.text
 
 
 def failures(cohort: CohortResult) -> str:
@@ -162,6 +199,7 @@ def _warnings(cohort: CohortResult, records: list[Record]) -> tuple[list[str], l
             counts.append(f"{span(rows[column])} {units} in each of {who}")
     # Each test and target raises these anew, with the same remedy.
     first = {r.code: r for r in reversed(records) if r.code in _RECURRING}
+    told.update(_MILD)
     kept = [r for r in records if r.code not in told and first.get(r.code, r) is r]
     about_all = grouped(r for r in kept if r.subject is None)
     if counts:

@@ -233,10 +233,12 @@ class _WholeNetwork:
             yield Sentence(f"{by} (root mean square{interval}).")
         elif not np.isnan(upper):
             yield Sentence(
-                f"The data still allow a {design.terms.effect} of {upper:.2g} in correlation"
-                f"{self._per} (root mean square, {self._confidence} bound)."
+                f"The data still allow a {design.terms.effect} in correlation of up to {upper:.2g}"
+                f"{self._per} (root mean square)."
             )
-            yield Sentence(f"The estimate is {rms:.2g}.", Rank.DETAIL)
+            yield Sentence(
+                f"That ends its {self._interval}; the estimate is {rms:.2g}.", Rank.DETAIL
+            )
         if beside := self._repeats("rms_difference"):
             yield Sentence(f"For comparison, that is {beside}.", Rank.USUAL)
 
@@ -270,12 +272,8 @@ class _WholeNetwork:
         return f" per SD of {self.design.predictor}" if self.design.tested == "predictor" else ""
 
     @property
-    def _confidence(self) -> str:
-        return f"{100 * (1 - self.result.alpha):g}%"
-
-    @property
     def _interval(self) -> str:
-        return f"{self._confidence} interval"
+        return f"{100 * (1 - self.result.alpha):g}% interval"
 
     def rivals(self) -> Iterator[Sentence]:
         """Say what each check showed, and which could not be made."""

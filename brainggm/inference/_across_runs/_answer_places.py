@@ -44,6 +44,12 @@ def pair_name(row: Row, names: Mapping[Any, str]) -> str:
     return f"{region_name(row['region_i'], names)} with {region_name(row['region_j'], names)}"
 
 
+def hypothesis_name(row: Row) -> str:
+    """Name the connections that a hypothesis is about."""
+    first, second = ("all regions" if s == "*" else s for s in (row["side_a"], row["side_b"]))
+    return f"Within {first}" if first == second else f"{first} with {second}"
+
+
 @dataclass(frozen=True)
 class Places:
     """Words the tables of a result whose slopes are per standard deviation.
@@ -176,9 +182,7 @@ class Places:
         if table is None or table.empty:
             return
         for row in table.to_dict("records"):
-            first, second = row["side_a"], row["side_b"]
-            where = f"Within {first}" if first == second else f"{first} with {second}"
-            yield Sentence(f"{where}: {self._hypothesis(row)}")
+            yield Sentence(f"{hypothesis_name(row)}: {self._hypothesis(row)}")
         family = f"over these {len(table)} alone" if len(table) > 1 else "for no other test"
         about = f"Each is a mean correlation, in {count(result.n_subjects, 'subject')}"
         yield Sentence(f"{about}; p is corrected {family}.", Rank.SPARE)
@@ -211,7 +215,9 @@ class Places:
         return self._in_group
 
     def _estimate(self, row: Row) -> str:
-        text = f"{row['difference']:+.2g}{self._per}{self._in_group}"
+        text = f"{row['difference']:+.2g}{self._per}"
+        if self.design.tested == "groups":
+            text += f" for {self.design.groups[1]} - {self.design.groups[0]}"
         if pd.isna(row["upper"]):
             return text
         confidence = f"{100 * (1 - self.result.alpha):g}%"

@@ -35,7 +35,7 @@ _SLOPES = (
 )
 _TABLES_OF_SLOPES = (
     *("by_region", "networks", "network_correlations", "edges", "correlations"),
-    *("partial_correlations", "direct", "hypotheses", "checks"),
+    *("partial_correlations", "direct", "hypotheses", "seed_maps", "checks"),
 )
 
 
