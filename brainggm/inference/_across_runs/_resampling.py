@@ -142,8 +142,14 @@ def resample_pairs(
     n_observed = len(sizes) - np.searchsorted(rising, rising)
     # The observed contrast counts as one of the resamples, as it does in a p-value.
     rates = (1 + len(maxima) * per_resample / n_observed) / (1 + len(maxima))
+    rates = np.minimum.accumulate(rates).clip(max=1)
+    # That counts every pair of the observed contrast as false. Once those before it are named,
+    # only the pair itself can be, which leaves the chance of naming any pair as it is.
+    alone = (1 + len(maxima) * per_resample) / n_observed / (1 + len(maxima))
+    for place in range(len(sizes) - 2, len(sizes) - len(leading) - 1, -1):
+        rates[place] = min(rates[place], max(rates[place + 1], alone[place]))
     qvalues = np.empty(len(sizes))
-    qvalues[order] = np.minimum.accumulate(rates).clip(max=1)
+    qvalues[order] = rates
     return PairTests(pvalues(sizes, maxima * _ROUND_UP), qvalues)
 
 

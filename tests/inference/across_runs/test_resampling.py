@@ -1,4 +1,4 @@
-from itertools import product
+from itertools import pairwise, product
 
 import numpy as np
 import pandas as pd
@@ -34,13 +34,17 @@ def by_every_flip(values, borrowed):
     sizes = np.abs([moderated_t(values * flip[:, None], borrowed) for flip in flips])
     observed = sizes[0]
     pvalues = [np.mean(sizes.max(axis=1) >= size) for size in observed]
-    rates = np.empty(len(observed))
+    rates, alone = np.ones((2, len(observed)))
     for pair, size in enumerate(observed):
         ahead = observed > size
         counted = ~ahead if ahead.sum() < min(len(observed) // 10, 100) else slice(None)
         false = (sizes[1:, counted] >= size).sum()
         rates[pair] = (1 + false / (1 + ahead.sum())) / len(flips)
-    return pvalues, np.array([rates[observed <= size].min() for size in observed])
+        alone[pair] = (1 + false) / (1 + ahead.sum()) / len(flips)
+    qvalues = np.array([rates[observed <= size].min() for size in observed])
+    for before, pair in pairwise(np.argsort(-observed)[: min(len(observed) // 10, 100)]):
+        qvalues[pair] = min(qvalues[pair], max(qvalues[before], alone[pair]))
+    return pvalues, qvalues
 
 
 def changes(n_pairs):
