@@ -3,8 +3,7 @@
 A subject's stretches start at random, so that no condition differs from another, and go through
 manifests and events files as a user's would. Each draw takes 12 regions of 12 subjects, each in one
 of its versions. The cells named evoked add a simulated response, and are tested with and without
-its removal. In those named after a pipeline, the response is filtered as that pipeline filters, and
-the files record the filter.
+its removal. Where the runs are band-passed, so is the response, and the files record the filter.
 """
 
 import json
@@ -77,7 +76,6 @@ DESIGNS = {
     "evoked-implicit-rest": Design(ALONE, 190, ("rest", "a")),
     "evoked-regular-rest": Design(REGULAR, 190, rest=True, pipeline="xcpd"),
     "evoked-irregular-xcpd": Design(IRREGULAR, 190, pipeline="xcpd"),
-    "evoked-irregular-scipy": Design(IRREGULAR, 190, pipeline="scipy"),
     "evoked-irregular-fourier": Design(IRREGULAR, 190, pipeline="fourier"),
 }
 
@@ -103,16 +101,15 @@ def response(events: Sequence[Event], n_frames: int, maps: Floats, rng: Any) -> 
 
 
 def band_passed(values: Floats, pipeline: str | None) -> Floats:
-    """Filter with a Butterworth filter of order 2, padded in two ways, or with a brick wall."""
+    """Filter as XCP-D does, with a Butterworth filter of order 2, or with a brick wall."""
     if pipeline is None:
         return values
     if pipeline == "fourier":
         frequencies = fft.rfftfreq(len(values), T_R)[:, None]
         passed = (BAND[0] < frequencies) & (frequencies < BAND[1])
         return fft.irfft(passed * fft.rfft(values, axis=0), len(values), axis=0)
-    padding = {"padtype": "constant", "padlen": len(values) - 1} if pipeline == "xcpd" else {}
     taps = signal.butter(2, BAND, "bandpass", fs=1 / T_R)
-    return signal.filtfilt(*taps, values, axis=0, **padding)
+    return signal.filtfilt(*taps, values, axis=0, padtype="constant", padlen=len(values) - 1)
 
 
 def people_of(cell: str) -> list[list[Floats]]:

@@ -24,11 +24,14 @@ from brainggm.exceptions import BrainGGMWarning
 from brainggm.inference import PhaseWeights, summarize_phase
 from brainggm.inference._across_runs._check import Question
 from brainggm.inference._across_runs._design import Design
+from brainggm.inference._across_runs._direct_edges import measure_direct_edges
+from brainggm.inference._across_runs._edges_without_stimulus import EdgesWithoutStimulus
 from brainggm.inference._across_runs._filter_check import FilterCheck
 from brainggm.inference._across_runs._global_signal_check import GlobalSignalCheck
 from brainggm.inference._across_runs._lineup import line_up
 from brainggm.inference._across_runs._motion_check import MotionCheck
 from brainggm.inference._across_runs._order_check import order_check
+from brainggm.inference._across_runs._pair_tables import PairTables
 from brainggm.inference._across_runs._resampling import Resampling
 from brainggm.inference._across_runs._shared_change import gram_matrix, shared_change
 from brainggm.inference._across_runs._stimulus_check import StimulusCheck
@@ -255,7 +258,7 @@ def _cells() -> Iterator[tuple[str, Cell]]:
         },
         **{
             f"wide-{n}": (f"Response, long runs of 200 regions, {n}", partial(wide, n))
-            for n in (6, 8, 12, 17)
+            for n in (6, 8, 12)
         },
         **{
             f"unfiltered-{n}": (
@@ -294,7 +297,13 @@ def _cells() -> Iterator[tuple[str, Cell]]:
         kind: (f"A {kind} at {band} Hz, 8", partial(filtered, band=band, kind=kind), 100)
         for kind, band in (("lowpass", 0.1), ("highpass", 0.04))
     }
-    tables = {"stimulus": stimulus, "motion": motion, "order": order, "filter": filters}
+    edges = {
+        "long-6": ("Edges, response, long runs, 6", partial(long, 6), 100),
+        "long-12": ("Edges, response, long runs, 12", partial(long, 12), 100),
+        "short-12": ("Edges, response, short runs, 12", partial(short, 12), 100),
+    }
+    tables = {"stimulus": stimulus, "edges": edges, "motion": motion, "order": order}
+    tables["filter"] = filters
     for check, table in tables.items():
         for name, (label, *rest) in table.items():
             yield f"{check}-{name}", Cell(label, check, *rest)
@@ -353,6 +362,8 @@ def draw(cell: Cell, rng: Generator) -> dict[str, Any]:
         return record | {"applies": bool(FilterCheck(*lined_up).run(model))}
     if cell.check == "global":
         return record | {"applies": bool(GlobalSignalCheck(*lined_up).run(model))}
+    if cell.check == "edges":
+        return record | _edges_rejected(question, *lined_up)
     if cell.check == "stimulus":
         check, synchrony = StimulusCheck(*lined_up).run(question)
         named = synchrony.by_run().query("not in_step")
@@ -365,10 +376,26 @@ def draw(cell: Cell, rng: Generator) -> dict[str, Any]:
     return record | {"applies": bool(check), "check": check.pvalue if check else record["plain"]}
 
 
+def _edges_rejected(question: Question, *lined_up: Any) -> dict[str, float]:
+    """Return the share of all tested edges whose own p-value rejects, with the response and not."""
+    direct, model = measure_direct_edges(*lined_up, 1)[0], question.model
+    tables = PairTables(
+        design=model.design, value="change", alpha=ALPHA, resampling=question.resampling
+    )
+    table = direct.table(model, tables, ALPHA, 0.05).rows.assign(status="stronger")
+    edges = EdgesWithoutStimulus(direct, table, model)
+    StimulusCheck(*lined_up).run(question, edges)
+    rejected = edges.table(ALPHA)[["pvalue_uncorrected", "pvalue_without_stimulus"]] <= ALPHA
+    return dict(zip(("with", "without"), rejected.mean(), strict=True))
+
+
 def measure(study: Study, name: str) -> dict[str, str]:
     """Return a cell's row. Where a check does not apply, the plain test's answer stands."""
     cell = CELLS[name]
     draws = study.draws(name, cell.n_draws, lambda number: draw(cell, study.rng(name, number)))
+    if cell.check == "edges":
+        plain, check = (f"{np.mean([one[k] for one in draws]):.3f}" for k in ("with", "without"))
+        return {"Cell": cell.label, "Plain test rejects": plain, "Check rejects": check}
     row = {
         "Cell": cell.label,
         "Plain test rejects": rate([one["plain"] for one in draws]),
