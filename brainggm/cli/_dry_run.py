@@ -78,7 +78,10 @@ def _verdict(outlook: Outlook, n_subjects: int, untested: list[str], is_whole: b
     if untested:
         troubles.append(f"a test across subjects cannot be made for {listing(untested)}")
     if not is_whole:
-        return f"Not ready: {', and '.join(troubles)}. The reasons follow."
+        is_tested = any(not expected.obstacle for expected in outlook.tests.values())
+        has_answer = is_tested or (n_failed < n_subjects and not untested)
+        state = "Ready in part" if has_answer else "Not ready"
+        return f"{state}: {', and '.join(troubles)}. The reasons follow."
     if outlook.table.empty:
         return f"Not checked: the runs of {everyone} were only listed."
     verdict = f"Ready: {everyone} can be analysed"

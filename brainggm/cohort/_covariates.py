@@ -155,8 +155,8 @@ def _read(source: Any, plan: Plan) -> StudyVariables:
     if settings.families:
         variable = read_variable(settings.families, tables, are_codes=True)
         families = _family_column(settings.families, variable, list(plan.runs))
-    for error in tables.unreadable:
-        warn("table_unread", f"A table of the subjects was passed over. {error}")
+    if errors := tables.unreadable:
+        warn("table_unread", f"Passed over {count(len(errors), 'table')} of subjects. {errors[0]}")
     return StudyVariables(settings, columns, families)
 
 
@@ -201,6 +201,8 @@ def _column(
                 )
     elif variable.varies:
         remark = f" These are the values of {' and '.join(weights.phases)}."
+    elif variable.from_other_phases:
+        remark = " It is given only for another phase or session, and taken as the subject's own."
     lacking = values.index[values.isna()].tolist()
     if lacking and (not settings.drop_missing or len(lacking) == len(subjects)):
         raise _missing(name, variable, lacking, len(subjects))

@@ -100,6 +100,7 @@ def test_a_design_is_promised_only_the_subjects_who_enter_it(call, tmp_path, mon
     brief(tmp_path)
     flags = ["--contrast", "rest - (movie + recall) / 2", "--predictor", "age", "--dry-run"]
     _, printed = call(*flags)
+    assert printed.startswith("Ready in part: 1 of 6 subjects")
     assert "The change test has 5 subjects." in printed and "published" not in printed
     monkeypatch.setattr(_forecast, "_MOST_BYTES_KEPT", 0)
     assert call(*flags)[1] == printed
@@ -108,4 +109,5 @@ def test_a_design_is_promised_only_the_subjects_who_enter_it(call, tmp_path, mon
 def test_variables_that_the_remaining_subjects_cannot_bear_are_pointed_out(call, tmp_path):
     lose_a_group(tmp_path)
     printed = call("--groups", "group", "--dry-run")[1]
+    assert printed.startswith("Not ready: 2 of 6 subjects")
     assert "has 4 subjects. It cannot take the subjects' variables." in printed

@@ -114,7 +114,7 @@ def test_a_folder_s_runs_say_their_session(tmp_path):
     for subject, before, after in zip(IDS[:5], BEFORE, AFTER, strict=False):
         write_xcpd(tmp_path, f"sub-{subject}_ses-2_task-rest", chain(40, 0))
         path = tmp_path / f"sub-{subject}" / f"sub-{subject}_sessions.tsv"
-        people(path, "session_id", ["ses-1", "ses-2"], score=[before, after])
+        people(path, "Session ID", ["ses-1", "ses-2"], score=[before, after])
     assert read(tmp_path, phase="rest", predictor="score")[0] == {"score": [*AFTER[:5]]}
 
 

@@ -94,6 +94,8 @@ def test_faults_are_explained(tmp_path, columns, name, words):
     ("cells", "words"),
     [
         ([20, 31, "89+", 45], r"age holds numbers, but '89\+' for subject c"),
+        ([84, "-9,999", 97, 99], "'-9,999', in which the mark may part thousands"),
+        ([12.5, "1,104", 7.25, 30], "'1,104', in which the mark may part thousands"),
         ([800, "1,200", "2,500", 950], "'1,200', in which the mark may part thousands"),
     ],
 )

@@ -114,7 +114,7 @@ class StudyTables:
         parts = []
         for file in (own := _files_in(folders, "sub-*/sub-*_sessions.tsv")):
             try:
-                records = records_of(file, "", ["session_id"], str)
+                records = records_of(file, "", [("session_id", *_SESSIONS)], _known_by_letters)
             except InputError as error:
                 self.unreadable.append(error)
                 continue
@@ -139,7 +139,7 @@ class StudyTables:
 
     def _read(self, table: Table) -> SubjectTable:
         required = [("participant_id", *_IDS, *_OTHER_IDS)]
-        records = records_of(table, "The participants table", required, _id_by_letters)
+        records = records_of(table, "The participants table", required, _known_by_letters)
         headings = [heading for heading in _IDS if heading in records.columns]
         headings = headings or [heading for heading in _OTHER_IDS if heading in records.columns]
 
@@ -250,8 +250,10 @@ def _id(cell: str) -> str:
     return re.sub(r"^(\d{3,})\.0$", r"\1", composed(cell))
 
 
-def _id_by_letters(heading: str) -> str:
-    return letters if (letters := letters_of(heading)) in (*_IDS, *_OTHER_IDS) else heading
+def _known_by_letters(heading: str) -> str:
+    """Spell the headings of ids and sessions one way."""
+    letters = letters_of(heading)
+    return letters if letters in (*_IDS, *_OTHER_IDS, *_SESSIONS) else heading
 
 
 def _sidecar(table: Path) -> dict[str, Any]:

@@ -32,11 +32,13 @@ class SubjectVariable:
 
     ``levels`` has the meanings of codes, and ``is_categorical`` says that every value is declared
     one. ``unlisted`` has, by subject, the error for one whose id is in none of the ``sources``.
-    ``varies`` says that it is given by phase or session, and ``cells`` where each subject's stand.
+    ``varies`` says that it is given by phase or session, and ``from_other_phases`` that it is given
+    only for one that is not read. ``cells`` tells where each subject's values stand.
     """
 
     values: pd.DataFrame
     varies: bool
+    from_other_phases: bool
     sources: tuple[str, ...]
     levels: Mapping[Any, str]
     is_categorical: bool
@@ -93,10 +95,12 @@ def read_variable(
         )
 
     rows = [[value(subject, phase) for phase in tables.phases] for subject in cells]
+    every = [cell for own in cells.values() for cell in own]
     is_typed_so = any(heading in table.categorical for table, heading in holding)
     return SubjectVariable(
         values=pd.DataFrame(rows, list(cells), list(tables.phases), dtype=object),
         varies=varies,
+        from_other_phases=bool(every) and all(cell.phases == frozenset() for cell in every),
         sources=tuple(dict.fromkeys(Path(table.name).name for table, _ in holding)),
         levels=levels,
         is_categorical=is_typed_so or (bool(levels) and set(typed.values()) <= levels.keys()),
@@ -127,14 +131,15 @@ def _no_column(name: str, tables: StudyTables) -> InputError:
 
 def _levels(table: SubjectTable, heading: str) -> dict[Any, str]:
     """Return the meaning of each code that the sidecar describes."""
-    about = table.sidecar.get(heading)
+    about = next((table.sidecar[key] for key in _headings_like(heading, [*table.sidecar])), None)
     levels = about.get("Levels") if isinstance(about, dict) else None
     if not isinstance(levels, dict):
         return {}
-    return {
-        _number_or_text(code): str(said.get("Description", "") if isinstance(said, dict) else said)
+    meanings = {
+        code: said.get("Description") if isinstance(said, dict) else said
         for code, said in levels.items()
     }
+    return {_number_or_text(code): str(said or "").strip() for code, said in meanings.items()}
 
 
 def _given_cells(
@@ -171,6 +176,7 @@ def _typed(name: str, cells: Mapping[str, list[_Cell]], are_codes: bool) -> dict
     strays = [(subject, text) for subject, text in texts if isinstance(values[text], str)]
     if not strays:
         refuse_thousands(values, ".,", name)
+        _refuse_parted_thousands(name, list(values))
         return values
     numbers = {value for value in values.values() if not isinstance(value, str)}
     if not are_codes and 2 * len(strays) < len(texts) and len(numbers) >= _FEWEST_MEASURED:
@@ -181,6 +187,20 @@ def _typed(name: str, cells: Mapping[str, list[_Cell]], are_codes: bool) -> dict
         )
     refuse_twins(values, name)
     return {text: text for text in values}
+
+
+def _refuse_parted_thousands(name: str, texts: list[str]) -> None:
+    """Refuse 1,104 beside 12.5, and -9,999 where no other number has three decimals."""
+    parted = [text for text in texts if re.fullmatch(r"-?[1-9]\d{0,2}[.,]\d{3}", text)]
+    others = [text for text in texts if text not in parted]
+    for text in parted:
+        beside_points = "," in text and any("." in other for other in others)
+        is_code = len(parted) == 1 and re.fullmatch(r"-?9+[.,]999", text)
+        if beside_points or (is_code and not any(re.search(r"[.,]\d\d", o) for o in others)):
+            raise InputError(
+                f"{name} has {text!r}, in which the mark may part thousands or decimals. Write "
+                "thousands without a mark, or add a decimal."
+            )
 
 
 def _places(cells: Sequence[_Cell]) -> str:
