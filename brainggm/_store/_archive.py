@@ -1,9 +1,11 @@
 """Result objects stored exactly, as plain arrays and a JSON tree in one ``.npz`` file.
 
-Nothing is pickled: reading builds only the dataclasses that the caller allows.
+Nothing is pickled: reading builds only the dataclasses that the caller allows. Large arrays are
+packed without loss, and an array that recurs is stored once.
 """
 
 import dataclasses
+import hashlib
 import io
 import json
 import math
@@ -17,7 +19,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from brainggm._store._packing import pack, unpack
+
 _TREE = "tree"
+# Packing a smaller array would save less than it takes to describe.
+_LEAST_PACKED_BYTES = 2048
 
 
 def archive_bytes(value: Any) -> bytes:
@@ -76,9 +82,7 @@ def _encode(value: Any, arrays: dict[str, NDArray[Any]]) -> Any:
     if value is None or isinstance(value, bool | int | float | str):
         return value
     if isinstance(value, np.ndarray) and not value.dtype.hasobject:
-        name = f"array{len(arrays)}"
-        arrays[name] = value
-        return {"array": name}
+        return _encode_array(value, arrays)
     if isinstance(value, pd.DataFrame):
         return {"table": [[name, _encode_column(column, arrays)] for name, column in value.items()]}
     if isinstance(value, Mapping):
@@ -91,6 +95,17 @@ def _encode(value: Any, arrays: dict[str, NDArray[Any]]) -> Any:
         }
         return {"class": type(value).__name__, "fields": fields}
     raise TypeError(f"A {type(value).__name__} cannot be stored.")
+
+
+def _encode_array(array: NDArray[Any], arrays: dict[str, NDArray[Any]]) -> dict[str, Any]:
+    if array.nbytes < _LEAST_PACKED_BYTES:
+        name = f"array{len(arrays)}"
+        arrays[name] = array
+        return {"array": name}
+    stream, layout = pack(array)
+    name = f"packed{hashlib.sha256(stream.data).hexdigest()[:32]}"
+    arrays[name] = stream
+    return {"packed": name, "layout": layout}
 
 
 def _encode_column(column: pd.Series, arrays: dict[str, NDArray[Any]]) -> Any:
@@ -108,6 +123,8 @@ def _decode(tree: Any, array: Callable[[str], NDArray[Any]], classes: Mapping[st
                 return tuple(map(decode, node))
             case {"array": name}:
                 return array(name)
+            case {"packed": name, "layout": layout}:
+                return unpack(array(name), layout)
             case {"levels": levels, "codes": codes}:  # A missing value has the code -1.
                 return np.array([*levels, None], object)[decode(codes)]
             case {"table": columns}:

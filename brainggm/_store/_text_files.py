@@ -42,7 +42,7 @@ def _with_digest(name: str, label: str) -> str:
     return f"{re.sub('[^A-Za-z0-9]', '', label)[:_LONGEST]}x{digest[:10]}"
 
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 MISSING = "n/a"
 
 _CONTROL = re.compile("[\x00-\x1f\x7f\x85\u2028\u2029]")

@@ -67,7 +67,7 @@ def test_the_folder_is_a_described_derivatives_dataset(finished):
     description = json.loads((out / "dataset_description.json").read_text())
     assert description["DatasetType"] == "derivative" and description["BIDSVersion"]
     cohort = json.loads((out / "cohort.json").read_text())
-    assert (cohort["FormatVersion"], cohort["Seed"], cohort["Settings"]["alpha"]) == (3, 0, 0.05)
+    assert (cohort["FormatVersion"], cohort["Seed"], cohort["Settings"]["alpha"]) == (4, 0, 0.05)
     assert cohort["Versions"]["numpy"] == np.__version__
     assert cohort["Conclusion"] == finished.conclusion
     assert cohort["Correction"]["FamilySizes"]["p_target"] == 3 and list(cohort["Failed"]) == ["04"]
@@ -113,10 +113,10 @@ def test_the_loader_names_what_is_wrong_with_a_folder(copy, tmp_path):
 
 def test_a_later_format_is_neither_read_nor_overwritten(source, copy):
     for name in ("cohort.json", "dataset_description.json"):
-        content = json.loads((copy / name).read_text()) | {"FormatVersion": 4}
+        content = json.loads((copy / name).read_text()) | {"FormatVersion": 5}
         (copy / name).write_text(json.dumps(content))
     for action in (lambda: load_cohort(copy), lambda: run(source, copy)):
-        with pytest.raises(InputError, match="format version 4.*Upgrade"):
+        with pytest.raises(InputError, match="format version 5.*Upgrade"):
             action()
 
 

@@ -27,3 +27,31 @@ def test_arrays_are_read_as_numpy_reads_them(array):
     np.testing.assert_array_equal(read, np.load(io.BytesIO(data))["array1"], strict=True)
     np.testing.assert_array_equal(read, array, strict=True)
     assert read.flags.writeable and read.flags.aligned
+
+
+NOISE = np.random.default_rng(0).standard_normal((60, 60))
+SYMMETRIC = NOISE + NOISE.T
+SPECIAL = np.tile([np.nan, -np.inf, -0.0, 0.0, 5e-324], (30, 30))
+
+
+@pytest.mark.parametrize(
+    "array",
+    [
+        *(NOISE, NOISE.T, NOISE[::2, ::-3], NOISE.ravel()[::2], NOISE.reshape(3, 20, 60).T),
+        *(NOISE.astype(kind) for kind in ("f2", ">f4", "c16", "i8", "U12")),
+        *(SYMMETRIC, SYMMETRIC.T, SYMMETRIC > 0, SPECIAL, np.triu(np.full((30, 30), -0.0))),
+    ],
+)
+def test_large_arrays_keep_every_bit_and_their_order(array):
+    first, second = read_archive(archive_bytes([array, array]), [])
+    assert (first.dtype, first.shape) == (array.dtype, array.shape)
+    assert first.tobytes() == second.tobytes() == array.tobytes()
+    assert np.isfortran(first) == np.isfortran(array)
+    assert first.flags.writeable and not np.shares_memory(first, second)
+
+
+def test_what_recurs_takes_no_room():
+    alone = len(archive_bytes(NOISE))
+    assert alone < NOISE.nbytes
+    assert len(archive_bytes([NOISE, NOISE.copy()])) < 1.02 * alone
+    assert len(archive_bytes(SYMMETRIC)) < 0.6 * alone
