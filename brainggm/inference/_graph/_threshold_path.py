@@ -192,8 +192,9 @@ def scan(
     yield from advance(np.arange(n_regions), n_regions)
     done, longest = 0, max(n_regions, STAGE_BYTES // (3 * columns[0].nbytes))
     while done < len(path.pairs):
-        # A stage starts by rebuilding the residuals, at a cost that grows with the graph.
-        n_edges = min(max(4 * n_regions, done // 3), longest)
+        # A stage starts by refitting the graph so far, which costs as much as adding a quarter of
+        # its edges, and the last is half wasted. Growing by two thirds keeps the sum least.
+        n_edges = min(max(4 * n_regions, 2 * done // 3), longest)
         n_edges = max(n_edges, min(done // 4, int(longest * stage_growth(n_regions))))
         yield from advance(path.pairs[done : done + n_edges].ravel(), 2)
         done += n_edges

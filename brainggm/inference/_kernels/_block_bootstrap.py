@@ -74,6 +74,8 @@ def nested_peaks(
     """Return one row of folded window peaks for each region that joins ``support``.
 
     Step k takes ``outer(basis[k], loadings[k])`` off the residuals and multiplies by ``z[k]``.
+    Each window then follows from the last by one frame that leaves and one that enters, which
+    writes half as much as running sums. Shifted loads read past a row, so ``z`` has a spare one.
     """
     n_steps, depth = len(basis), folded.shape[1] // LANES
     values, flat_basis, flat_z = folded.reshape(-1), basis.reshape(-1), z.reshape(-1)
@@ -81,8 +83,9 @@ def nested_peaks(
     starts = _row_starts(off, depth)
     slopes = _by_tile(coefficients, values)
     step_slopes = _by_tile(loadings, values)
-    residuals = _scratch(depth * TILE, values)
-    sums = _scratch((depth + 2) * TILE, values)
+    shift, rest = length // depth, length % depth
+    residuals = _scratch((depth + 1) * TILE, values)
+    sums = _scratch(3 * TILE, values)
     peaks = _scratch(n_steps * depth * LANES, values)
     for first in range(0, len(starts), ROWS):
         for t in range(depth):
@@ -91,16 +94,42 @@ def nested_peaks(
         for step in range(n_steps):
             slope = in_every_lane(step_slopes, first * n_steps + step * ROWS)
             row = step * depth * LANES
-            running = zeros(values)
+            _take_off(residuals, slope, flat_basis, flat_z, row, 0, rest, sums)
+            _take_off(residuals, slope, flat_basis, flat_z, row, rest, depth, sums[TILE:])
+            # A lane's first window holds ``shift`` whole lanes, and ``rest`` frames of the next.
+            window = load(sums, shift)
+            for lane in range(shift):
+                window = window + load(sums, lane) + load(sums, TILE + lane)
             for t in range(depth):
-                store(sums, t * TILE, running)
-                at = row + t * LANES
-                residual = load(residuals, t * TILE) - slope * in_every_row(flat_basis, at)
-                store(residuals, t * TILE, residual)
-                running = running + residual * in_every_row(flat_z, at)
-            store(sums, depth * TILE, running)
-            _slide(sums, depth, length, peaks, row)
+                at, far, lanes = row + t * LANES, t + rest, shift
+                if far >= depth:
+                    far, lanes = far - depth, shift + 1
+                raise_peaks(peaks, at, window)
+                window = window - load(residuals, t * TILE) * in_every_row(flat_z, at)
+                entering = load(residuals, far * TILE + lanes)
+                window = window + entering * in_every_row(flat_z, row + far * LANES + lanes)
     return peaks.reshape(n_steps, depth * LANES)
+
+
+@inlined
+def _take_off(
+    residuals: _Array,
+    slope: Any,
+    basis: _Array,
+    z: _Array,
+    row: int,
+    begin: int,
+    end: int,
+    total: _Array,
+) -> None:
+    """Update the residuals between two depths, and store the ``total`` of their products with z."""
+    running = zeros(residuals)
+    for t in range(begin, end):
+        at = row + t * LANES
+        residual = load(residuals, t * TILE) - slope * in_every_row(basis, at)
+        store(residuals, t * TILE, residual)
+        running = running + residual * in_every_row(z, at)
+    store(total, 0, running)
 
 
 @inlined

@@ -55,10 +55,8 @@ def step_series(
                 mixing[1 + k - start, m] = factor[k, m]
     mixed = product(mixing, inside)
     running = mixed[0]
-    basis, z = (
-        np.empty((size - start, width), like.dtype),
-        np.empty((size - start, width), like.dtype),
-    )
+    basis = np.empty((size - start, width), like.dtype)
+    z = np.zeros((size - start + 1, width), like.dtype)
     for step in range(size - start):
         weight, new = factor[start + step, 0], mixed[1 + step]
         for t in range(width):

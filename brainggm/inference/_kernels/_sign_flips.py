@@ -40,6 +40,7 @@ def encode(flipped: NDArray[np.bool_]) -> NDArray[np.int32]:
 def flipped_maxima(scores: _Array, places: NDArray[np.int32]) -> NDArray[np.float32]:
     """Return, for each encoded flip, the largest absolute signed column sum of ``scores``."""
     n_flips, n_groups = places.shape
+    scores = scores.compress(scores.any(axis=0), axis=1)  # A graph's own edges are all zeros.
     n_rows, n_columns = scores.shape
     padded = np.zeros((n_groups * _GROUP, -(-n_columns // TILE) * TILE), np.float32)
     padded[:n_rows, :n_columns] = scores
