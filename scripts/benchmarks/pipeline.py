@@ -1,10 +1,13 @@
 """The steps around the tests: extraction, DFA and a whole cohort."""
 
+import os
+import resource
 import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import nibabel as nib
 import numpy as np
@@ -15,7 +18,9 @@ import brainggm
 from benchmarks import baselines
 from benchmarks.measuring import as_long, faster, in_fresh_process, row, seconds
 from brainggm.inference import Comparison, PhaseWeights, Variables
-from brainggm.inference._across_runs._rivals import Question, Rivals
+from brainggm.inference._across_runs._check import Question
+from brainggm.inference._across_runs._resampling import Resampling
+from brainggm.inference._across_runs._rivals import Rivals
 from brainggm.inference._across_runs._shared_change import gram_matrix
 
 
@@ -68,6 +73,75 @@ def cohort() -> Iterator[str]:
         yield as_long("Its checks of rival explanations", _checks_seconds(out), "that cohort", time)
 
 
+class _Cost(NamedTuple):
+    seconds: float
+    processor_seconds: float
+    megabytes: float
+
+
+def beside_release(release: Path, n_rounds: int = 3) -> Iterator[str]:
+    """Run the default command on real runs, in turn with this checkout and an earlier release's."""
+    checkouts = [Path(brainggm.__file__).parents[1], release.absolute()]
+    with tempfile.TemporaryDirectory() as folder:
+        manifest = write_real_cohort(Path(folder))
+        for checkout in checkouts:  # Each compiles its kernels, and Python its modules.
+            _cost(checkout, manifest, "--participant-label", "01", "02")
+        rounds = [[_cost(checkout, manifest) for checkout in checkouts] for _ in range(n_rounds)]
+    ours, theirs = (_Cost(*least) for least in np.min(rounds, axis=0))
+    earlier = "the earlier release"
+    work = "The default command, 17 pairs of real SONG runs, film and rest, two cores"
+    yield as_long(work, ours.seconds, earlier, theirs.seconds)
+    yield as_long("Its processor time", ours.processor_seconds, earlier, theirs.processor_seconds)
+    yield row(
+        "Its output",
+        f"{ours.megabytes:.0f} MB",
+        f"{earlier}, {theirs.megabytes:.0f} MB",
+        f"{ours.megabytes / theirs.megabytes:.2f}× as much",
+    )
+
+
+def write_real_cohort(folder: Path) -> Path:
+    """List 17 pairs of a film and a shorter run, from SONG's eight people.
+
+    Each stands twice: with the first episode and rest run, and with the second. The 17th pair is
+    the first person's attention task, beside their first episode without its last frames.
+    """
+    people = sorted(Path(os.environ["BRAINGGM_DATA"], "song").absolute().glob("sub-*"))
+    pairs = [
+        (person / f"sitcomep{number}.mat", person / f"rest{number}.mat")
+        for number in (1, 2)
+        for person in people
+    ]
+    np.save(folder / "shortened.npy", brainggm.read_timeseries(pairs[0][0]).data[:1465])
+    pairs.append((folder / "shortened.npy", people[0] / "gradCPTface.mat"))
+    rows = [
+        {"subject": f"{number:02}", "phase": phase, "path": path, "t_r": 1}
+        for number, pair in enumerate(pairs, start=1)
+        for phase, path in zip(("movie", "rest"), pair, strict=True)
+    ]
+    pd.DataFrame(rows).to_csv(folder / "manifest.tsv", sep="\t", index=False)
+    return folder / "manifest.tsv"
+
+
+def _cost(checkout: Path, manifest: Path, *flags: str) -> _Cost:
+    atlas = ["--atlas", "schaefer_200"]
+    with tempfile.TemporaryDirectory() as out:
+        command = [sys.executable, "-m", "brainggm", "cohort", manifest, out, "--target", "rest"]
+        command += [*atlas, "--n-jobs", "2", *flags]
+        before = _children_seconds()
+        # Python looks for the package in the working folder first.
+        time = seconds(
+            lambda: subprocess.run(command, check=True, capture_output=True, cwd=checkout)
+        )
+        n_bytes = sum(path.stat().st_size for path in Path(out).rglob("*") if path.is_file())
+    return _Cost(time, _children_seconds() - before, n_bytes / 1e6)
+
+
+def _children_seconds() -> float:
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
+
+
 def _checks_seconds(out: Path) -> float:
     """Time the checks alone, on a stored cohort."""
     stored = brainggm.load_cohort(out).subjects
@@ -75,8 +149,8 @@ def _checks_seconds(out: Path) -> float:
     comparison = Comparison(summaries, PhaseWeights.between("movie", "recall"))
     survey, lineup = comparison.survey, comparison.lineup
     (model,) = comparison.models(Variables())
-    gram, rng = gram_matrix(lineup.vectors), np.random.default_rng(0)
-    question = Question(model, gram, lineup.vectors.shape[1], 0.05, 9999, rng)
+    gram, resampling = gram_matrix(lineup.vectors), Resampling.of(9999, np.random.default_rng(0))
+    question = Question(model, gram, lineup.vectors.shape[1], 0.05, resampling)
     return seconds(lambda: Rivals(summaries, survey, lineup).check(question))
 
 
