@@ -27,7 +27,8 @@ from brainggm.exceptions import BrainGGMWarning
 from brainggm.inference import PhaseSummary, PhaseWeights, summarize_phase
 from brainggm.inference._across_runs._design import Design
 from brainggm.inference._across_runs._lineup import Lineup, line_up
-from brainggm.inference._across_runs._pair_tables import PairModels, group_weights
+from brainggm.inference._across_runs._noise_weights import noise_weights
+from brainggm.inference._across_runs._pair_tables import PairModels
 from brainggm.inference._across_runs._scores import score_subjects, size_of
 from brainggm.inference._across_runs._shared_change import (
     comparable,
@@ -88,7 +89,7 @@ def _regions(lineup: Lineup, design: Design, rng: Generator) -> dict[str, Any]:
 
 
 def _pairs(values: Any, present: Any, design: Design, rng: Generator) -> dict[str, Any]:
-    models = PairModels(design, present, group_weights(values, present, design))
+    models = PairModels(design, present, noise_weights(values, present, design))
     return models.infer(values, ALPHA, N_RESAMPLES, rng, 1)
 
 

@@ -99,9 +99,13 @@ def warn_of_look_alikes(
 
 
 def notes_on(
-    survey: Survey, lineup: Lineup, model: Model, fell_back: bool, weighted: list[str]
+    survey: Survey,
+    lineup: Lineup,
+    model: Model,
+    fell_back: bool,
+    weighted: dict[str, NDArray[np.float64]],
 ) -> tuple[Record, ...]:
-    """List what bears on the reading of the tables."""
+    """List what bears on the reading of the tables. ``weighted`` has some tables' weights."""
     notes = []
 
     def note(code: str, message: str, **values: Any) -> None:
@@ -147,11 +151,16 @@ def notes_on(
             "than the others, so compare their lengths and motion.",
         )
     if weighted:
+        weights = np.concatenate(list(weighted.values()))
+        lightest, heaviest = float(weights.min()), float(weights.max())
         note(
-            "groups_weighted",
-            f"One {'group' if n_subjects > 1 else 'phase'} varies more than the other, so the "
-            f"tests in {listing(weighted)} weight them accordingly.",
+            "noise_weighted",
+            f"The {'subjects' if n_subjects > 1 else 'runs'} that bear most on this question "
+            "differ from the rest in noise. So the tables of pairs weight each by the inverse of "
+            f"their variance over all pairs (from {lightest:.2g} to {heaviest:.2g}, with mean 1).",
             tables=tuple(weighted),
+            lightest=lightest,
+            heaviest=heaviest,
         )
     if model.design.strata is not None:
         note(

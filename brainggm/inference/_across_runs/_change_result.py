@@ -92,7 +92,7 @@ class ChangeResult(Displayable):
         Also the recordings (``n_reference``, ``n_target``), ``n_regions``, mean framewise
         displacement (``motion_reference``, ``motion_target``, ``motion_change``). With a ``group``
         or ``predictor``, ``held_out_score`` is the subject's place along the effect that was
-        fitted to the others alone.
+        fitted to the others alone. If ``edges`` weights the subjects, ``noise_weight`` says how.
     repeats : pandas.DataFrame
         The ``score`` of each later recording of a ``subject``'s ``phase`` against the earlier
         ones, scaled to compare with that subject's score.

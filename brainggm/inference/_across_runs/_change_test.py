@@ -82,6 +82,7 @@ def change_test(
     covariates : pandas.DataFrame or mapping, optional
         Numbers or categories to adjust for, indexed by subject, or ``{name: {subject: value}}``.
         Without groups or a predictor, the question is whether a change remains at their origins.
+        A pandas categorical is taken as categories, however it is coded.
     origins : mapping, optional
         A number, a category or "mean" for any covariate. By default categories and two-valued
         columns are taken at the cohort's mix, and numbers at 0, as suits a change in motion; but

@@ -32,8 +32,10 @@ from brainggm.inference._across_runs._cautions import (
     warn_of_look_alikes,
 )
 from brainggm.inference._across_runs._change_result import AssociationResult, ChangeResult
+from brainggm.inference._across_runs._check import Question
 from brainggm.inference._across_runs._design import Design
 from brainggm.inference._across_runs._direct_edges import measure_direct_edges
+from brainggm.inference._across_runs._edges_without_stimulus import EdgesWithoutStimulus
 from brainggm.inference._across_runs._hypotheses import answer_hypotheses
 from brainggm.inference._across_runs._lineup import Lineup, Measure, line_up
 from brainggm.inference._across_runs._measures import KINDS
@@ -46,7 +48,7 @@ from brainggm.inference._across_runs._pair_tables import (
 from brainggm.inference._across_runs._phase_weights import PhaseWeights
 from brainggm.inference._across_runs._region_table import region_table
 from brainggm.inference._across_runs._resampling import Resampling
-from brainggm.inference._across_runs._rivals import Question, Rivals
+from brainggm.inference._across_runs._rivals import Rivals
 from brainggm.inference._across_runs._scores import plain_size, score_subjects, size_of, size_table
 from brainggm.inference._across_runs._shared_change import (
     SharedChange,
@@ -105,9 +107,11 @@ class _WholeNetwork(NamedTuple):
     gram: NDArray[np.float64]
 
 
-class _People(NamedTuple):
-    """Who was said to be related, and the note on those who only look it."""
+class _SetUp(NamedTuple):
+    """A question that can be asked of these subjects, with its ``testing`` filled in."""
 
+    models: list[Model]
+    testing: Testing
     families: _Families
     records: tuple[Record, ...]
 
@@ -143,8 +147,8 @@ class Comparison:
                 f"{option('kind', 'correlation')} to ask for them.",
             )
 
-    def test(self, variables: Variables, testing: Testing) -> ChangeResult:
-        """Answer one question for the whole network, regions, networks and pairs."""
+    def set_up(self, variables: Variables, testing: Testing) -> _SetUp:
+        """Refuse a question, or warn if it is in doubt, without resampling anything."""
         check_strength(testing.min_strength)
         check_probability("alpha", testing.alpha)
         regions = self.survey.regions.tolist()
@@ -155,7 +159,13 @@ class Comparison:
         testing = replace(testing, family_size=testing.family_size * len(models))
         for model in models:
             warn_of_doubts(self._name(model), model, testing.alpha, testing.family_size)
-        people = _People(families, warn_of_look_alikes(self.survey, self.lineup, families))
+        records = warn_of_look_alikes(self.survey, self.lineup, families)
+        return _SetUp(models, testing, families, records)
+
+    def test(self, variables: Variables, testing: Testing) -> ChangeResult:
+        """Answer one question for the whole network, regions, networks and pairs."""
+        asked = self.set_up(variables, testing)
+        models, testing, families = asked.models, asked.testing, asked.families
         n_resamples = resolve_resamples(testing.n_resamples, _DEFAULT_RESAMPLES, testing.level)
         rng = as_generator(testing.rng)
         resampling = Resampling.of(n_resamples, rng, resolve_n_jobs(testing.n_jobs))
@@ -170,14 +180,14 @@ class Comparison:
             for place, model in enumerate(models):
                 whole = self._whole_network(model, testing.alpha, n_resamples, rng)
                 own = resampling.within(f"model {place}")
-                results.append(self._result(model, whole, overall or whole, people, testing, own))
+                results.append(self._result(model, whole, overall or whole, asked, own))
         if len(results) == 1:
             return results[0]
         n_families = 0 if families is None else len(set(families))
         return replace(self._together(results), n_families=n_families)
 
     def models(self, variables: Variables, families: _Families = None) -> list[Model]:
-        """Set a question up for these subjects, or refuse it."""
+        """Return the question's models for these subjects, or refuse it."""
         if not self.weights.is_contrast and variables.groups is variables.predictor is None:
             raise InputError(
                 f"One phase alone needs something to compare subjects by: {option('groups')} or "
@@ -230,13 +240,17 @@ class Comparison:
         model: Model,
         whole: _WholeNetwork,
         overall: _WholeNetwork,
-        people: _People,
-        testing: Testing,
+        asked: _SetUp,
         resampling: Resampling,
     ) -> ChangeResult:
         """Gather one model's answers. ``overall`` is the test without its variables."""
-        lineup, weights, alpha, families = self.lineup, self.weights, testing.alpha, people.families
-        level, n_pairs = testing.level, lineup.vectors.shape[1]
+        lineup, weights, testing, families = (
+            self.lineup,
+            self.weights,
+            asked.testing,
+            asked.families,
+        )
+        alpha, level, n_pairs = testing.alpha, testing.level, lineup.vectors.shape[1]
 
         subjects, repeats = score_subjects(lineup, weights, alpha, families)
         if model.values is not None:
@@ -259,12 +273,18 @@ class Comparison:
             frames["direct_values"] = self._direct.subject_values(pairs["direct"].rows, model)
         frames |= {name: table.rows for name, table in pairs.items()}
         frames |= self._hypotheses(model, tables, testing)
+        edges = pairs[_TABLE_OF_KIND[self.kind]]
+        if edges.weighted and self._value != "recording":
+            subjects["noise_weight"] = edges.weights
 
         question = Question(model, whole.gram, n_pairs, level, resampling.within("checks"))
-        checked, findings = self._rivals.check(question)
-        weighted = [name for name, table in pairs.items() if table.weighted]
+        named = self._direct and EdgesWithoutStimulus(self._direct, frames["direct"], model)
+        checked, findings = self._rivals.check(question, named)
+        if named:
+            frames["direct"] = named.table(alpha)
+        weighted = {name: table.weights for name, table in pairs.items() if table.weighted}
         records = notes_on(self.survey, lineup, model, self._fell_back, weighted) + findings
-        records += self._on_direct + people.records
+        records += self._on_direct + asked.records
         return (ChangeResult if weights.is_contrast else AssociationResult)(
             design=self._name(model),
             reference=weights.reference,
@@ -284,7 +304,7 @@ class Comparison:
             subjects=self._in_given_order(subjects),
             repeats=repeats,
             sizes=sizes,
-            edges=frames[_TABLE_OF_KIND[self.kind]],
+            edges=edges.rows,
             **frames,
             **checked,
             kind=self.kind,

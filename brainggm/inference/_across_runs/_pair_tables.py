@@ -7,12 +7,13 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy import special, stats
+from scipy import special
 from scipy.linalg import orth
 
 from brainggm._utils._messages import listing, warn
 from brainggm.exceptions import InputError
 from brainggm.inference._across_runs._design import NEGLIGIBLE, Design, column_tiles
+from brainggm.inference._across_runs._noise_weights import noise_weights
 from brainggm.inference._across_runs._resampling import Resampling, resample_pairs
 
 
@@ -20,7 +21,8 @@ from brainggm.inference._across_runs._resampling import Resampling, resample_pai
 class Effects:
     """A subjects x pairs matrix; pair k joins ``labels[rows[k]]`` and ``labels[columns[k]]``.
 
-    ``values`` is zero wherever ``present`` is false.
+    ``values`` is zero wherever ``present`` is false. Means of other pairs name those as their
+    ``source``, since a few means cannot tell how noisy a subject is.
     """
 
     labels: NDArray[Any]
@@ -28,6 +30,7 @@ class Effects:
     columns: NDArray[np.intp]
     values: NDArray[np.floating[Any]]
     present: NDArray[np.bool_]
+    source: "Effects | None" = None
 
     @property
     def n_subjects(self) -> NDArray[np.int64]:
@@ -44,7 +47,7 @@ class Effects:
         overall = sets @ centres / (sets @ (self.n_subjects > 0)).clip(1)
         each = np.arange(sets.shape[0])
         values = (totals / counts.clip(1) + overall) * (counts > 0)
-        return type(self)(each, each, each, values, counts > 0)
+        return type(self)(each, each, each, values, counts > 0, self)
 
 
 @dataclass(frozen=True)
@@ -90,15 +93,10 @@ class NetworkPairs:
             for rows in (pairs.values, pairs.present)
         )
         first, second = np.divmod(self.cells, len(self.names))
-        return Effects(self.names, first, second, totals / np.maximum(counts, 1), counts > 0)
+        return Effects(self.names, first, second, totals / np.maximum(counts, 1), counts > 0, pairs)
 
 
 _Floats = NDArray[np.float64]
-
-_SAMPLED_VALUES = 2**22
-# Groups are weighted when their noise differs at this level. Weighting always would cost the
-# exactness of permuting, and the agreement with ordinary least squares.
-_UNEQUAL_NOISE = 0.05
 
 
 class _Fits(NamedTuple):
@@ -167,8 +165,9 @@ class PairModels:
 
     @classmethod
     def of(cls, effects: Effects, design: Design) -> Self:
-        """Weight the groups if these values call for it."""
-        return cls(design, effects.present, group_weights(effects.values, effects.present, design))
+        """Weight the units if their noise calls for it."""
+        pairs = effects.source or effects
+        return cls(design, effects.present, noise_weights(pairs.values, pairs.present, design))
 
     def coefficients(self, values: NDArray[Any]) -> _Floats:
         """Return the tested coefficient of each pair, NaN where its units cannot tell it."""
@@ -265,34 +264,16 @@ class PairModels:
         return estimate, information, residuals, tested
 
 
-def group_weights(values: NDArray[Any], present: NDArray[np.bool_], design: Design) -> _Floats:
-    """Return one over the root of each unit's group's variance, or ones if those are alike.
-
-    The ratio of the variances is taken over all pairs at once. Each pair's own, as in Welch's
-    test, is so rough in a small group that the largest of many statistics means nothing.
-    """
-    even = np.ones(len(values))
-    if design.smaller_group.sum() < 3:  # Two have the same residual.
-        return even
-    columns = np.flatnonzero(present.all(axis=0))
-    columns = columns[:: max(1, len(columns) * len(values) // _SAMPLED_VALUES)]
-    basis = np.linalg.qr(design.matrix)[0]
-    room = 1 - np.sum(basis**2, axis=1)
-    squares = (values[:, columns] - basis @ (basis.T @ values[:, columns])) ** 2
-    if not squares.any(axis=1).all() or room.min() < NEGLIGIBLE:
-        return even
-    noise = squares.sum(axis=1) / room
-    smaller = design.smaller_group
-    if not stats.ttest_ind(np.log(noise[smaller]), np.log(noise[~smaller])).pvalue < _UNEQUAL_NOISE:
-        return even
-    return np.where(smaller, np.sqrt(noise[~smaller].mean() / noise[smaller].mean()), 1.0)
-
-
 class PairTable(NamedTuple):
-    """A table, strongest pair first, and whether its units were weighted by their noise."""
+    """A table, strongest pair first, and each unit's weight in its least squares."""
 
     rows: pd.DataFrame
-    weighted: bool
+    weights: _Floats
+
+    @property
+    def weighted(self) -> bool:
+        """Whether the units were weighted by their noise."""
+        return bool(np.ptp(self.weights))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -331,6 +312,7 @@ class PairTables:
             resampling.n_threads,
             borrowed,
         )
+        shares = models.weights**2
         n_subjects = np.ones_like(effects.rows) if value == "recording" else effects.n_subjects
         table = {
             f"{unit}_i": effects.labels[effects.rows],
@@ -341,21 +323,24 @@ class PairTables:
             table["reference"] = (
                 models.coefficients(baselines.values)
                 if baselines
-                else _means(effects, self.design.tested == 0)
+                else _means(effects, shares * (self.design.tested == 0))
             )
             table["target"] = table["reference"] + columns["difference"]
         if value != "recording" and in_second is not None:
-            columns[f"{value}_first"] = _means(effects, ~in_second)
-            columns[f"{value}_second"] = _means(effects, in_second)
+            columns[f"{value}_first"] = _means(effects, shares * ~in_second)
+            columns[f"{value}_second"] = _means(effects, shares * in_second)
         elif value != "recording" and self.design.permuted:
-            columns[value] = _means(effects, np.ones(len(effects.values), bool))
+            columns[value] = _means(effects, shares)
         sizes = (-np.abs(columns[column]) for column in ("difference", "statistic"))
         order = np.lexsort([*sizes, columns["pvalue"]])
         order = order[n_subjects[order] > 0]
         ranked = pd.DataFrame({key: values[order] for key, values in (table | columns).items()})
-        return PairTable(ranked, weighted=bool(np.ptp(models.weights)))
+        return PairTable(ranked, shares / shares.mean())
 
 
-def _means(effects: Effects, chosen: NDArray[np.bool_]) -> NDArray[np.float64]:
-    counts = effects.present[chosen].sum(axis=0)
-    return chosen @ effects.values / np.where(counts, counts, np.nan)
+def _means(effects: Effects, shares: _Floats) -> _Floats:
+    """Return each pair's weighted mean over the units who have it."""
+    tiles = column_tiles(*effects.values.shape)
+    sums = np.concatenate([shares @ effects.values[:, tile] for tile in tiles])
+    totals = np.concatenate([shares @ effects.present[:, tile] for tile in tiles])
+    return sums / np.where(totals > 0, totals, np.nan)

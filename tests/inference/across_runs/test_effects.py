@@ -168,11 +168,13 @@ def test_a_small_noisy_group_is_weighted():
     result = change_test(data, kind="correlation", groups=dict(zip(data, in_second, strict=True)))
     before, after = measures(data, "correlation")
     matrix = np.column_stack([in_second, np.ones(17)])
-    expected = regressions(after - before, matrix, np.where(in_second, 1 / 9, 1))
-    np.testing.assert_allclose(
-        in_pair_order(result.edges)["statistic"], np.array(expected)[:, 3], rtol=0.1
-    )
-    assert result.edges["pvalue"].min() > 0.05 and "varies more" in result.notes[-1]
+    weights, edges = result.subjects["noise_weight"].to_numpy(), in_pair_order(result.edges)
+    assert weights[5:].mean() / weights[:5].mean() == pytest.approx(9, rel=0.2)
+    np.testing.assert_allclose(edges[COLUMNS], regressions(after - before, matrix, weights))
+    np.testing.assert_allclose(edges["difference"], edges["change_second"] - edges["change_first"])
+    (note,) = (record for record in result.records if record.code == "noise_weighted")
+    assert note.values["heaviest"] == weights.max()
+    assert result.edges["pvalue"].min() > 0.05
 
 
 def test_a_change_that_is_due_to_a_covariate_goes_and_another_stays():
