@@ -70,26 +70,20 @@ def drop_frames(series: RegionSeries, unwanted: NDArray[np.bool_], reason: str) 
 
 def blank_frames(series: RegionSeries) -> NDArray[np.bool_]:
     """Mark the frames that are missing, or zero, in every region."""
-    if (np.abs(series.data[:, :1]) > 0).any(axis=1).all():  # As usual, and quick to see.
-        return np.zeros(len(series), bool)
-    missing = np.isnan(series.data)
-    live = (~missing & (series.data != 0)).any(axis=0).sum()
+    has_signal = (series.data > 0) | (series.data < 0)
+    live = has_signal.any(axis=0).sum()
     if live < 2:  # One region may simply pass through zero.
-        return missing.all(axis=1) & (live > 0)
-    return (missing | (series.data == 0)).all(axis=1)
+        return np.isnan(series.data).all(axis=1) & (live > 0)
+    return ~has_signal.any(axis=1)
 
 
 def frozen_frames(series: RegionSeries) -> NDArray[np.bool_]:
     """Mark every frame of each stretch of identical frames."""
-    first = series.data[:, :1]
-    is_live = first.size and np.isfinite(first).all() and not constant_regions(first).any()
-    if is_live and np.diff(first, axis=0).all():  # As usual, and quick to see.
-        return np.zeros(len(series), bool)
-    data = series.data[:, series.usable]
-    data = data[:, ~constant_regions(data)]
-    repeats = (data[1:] == data[:-1]).all(axis=1) & (series.runs[1:] == series.runs[:-1])
+    varies = series.usable & ~constant_regions(series.data)
+    moves = (series.data[1:] != series.data[:-1]) & varies
+    repeats = ~moves.any(axis=1) & (series.runs[1:] == series.runs[:-1])
     stretch = np.concatenate([[0], np.cumsum(~repeats)])
-    return (np.bincount(stretch)[stretch] - 1) * data.shape[1] >= _TELLING_VALUES
+    return (np.bincount(stretch)[stretch] - 1) * varies.sum() >= _TELLING_VALUES
 
 
 def drop_dead_frames(series: RegionSeries) -> RegionSeries:
