@@ -15,7 +15,7 @@ from importlib.metadata import version
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import change, graphs, memory, pipeline, scaling
+from benchmarks import change, cohort_graph, graphs, memory, pipeline, scaling
 from brainggm.exceptions import BrainGGMError, BrainGGMWarning
 
 SECTIONS = {
@@ -25,6 +25,8 @@ SECTIONS = {
     "crowded": graphs.crowded_selection,
     "difference": graphs.difference,
     "change": change.beside_others,
+    "graph": cohort_graph.beside_lasso,
+    "netsim": cohort_graph.on_netsim,
     "power": change.power,
     "thousand": change.large_cohort,
     "extract": pipeline.extraction,

@@ -47,6 +47,8 @@ PAPER_COLUMNS = {
 }
 CHANGE_COLUMNS = ["change_score", "p_change", "p_change_holm"]
 CHECK_COLUMNS = ["check", "outcome", "pvalue", "size", "n_subjects", "phases"]
+DIRECT_COLUMNS = ["region_i", "region_j", "reference", "target", "qvalue", "status"]
+N_DIRECT_ROWS = 10
 
 _FILE_NAME = re.compile(r"sherlock_(movie|recall)_s(\d+)\.nii(\.gz)?", re.IGNORECASE)
 
@@ -190,7 +192,7 @@ def analyse(options: argparse.Namespace) -> CohortResult:
 
 
 def show(result: CohortResult, out_dir: Path) -> None:
-    """Write and print what the paper shows, then both answers and the checks."""
+    """Write and print what the paper shows, then both answers, the checks and the edges."""
     save_figures(result, out_dir)
     table = subject_table(result)
     table.to_csv(out_dir / "subject_table.tsv", sep="\t", index=False, na_rep="n/a")
@@ -200,6 +202,9 @@ def show(result: CohortResult, out_dir: Path) -> None:
         if len(change.checks):
             print("\nChecks: is there a change beyond each rival?")
             print(change.checks[CHECK_COLUMNS].to_string(**style))
+        if change.direct is not None:
+            print("\nDirect connections from the movie to recall, clearest first:")
+            print(change.direct[DIRECT_COLUMNS].head(N_DIRECT_ROWS).to_string(**style))
     print(f"\nWrote subject_table.tsv, hurst.png, acf.png and report.html to {out_dir}.")
 
 

@@ -1,5 +1,6 @@
 """What each command calls, and what it prints."""
 
+import json
 import sys
 import warnings
 from collections.abc import Iterator
@@ -49,16 +50,31 @@ def demo(out_dir: str, *, rng: int = 0, debug: bool = False, **options: Any) -> 
     made = make_demo_cohort(Path(out_dir, "sourcedata").expanduser(), rng=rng)
     result = _run(made.manifest, out_dir, atlas=made.atlas, rng=rng, **options)
     if not options.get("quiet"):
-        planted = {region for pairs in made.planted.values() for pair in pairs for region in pair}
-        test: Any = result.change["recall"]
-        found = set(test.by_region.loc[test.by_region["pvalue"] <= test.level, "region"])
-        score = (
-            f"Of the {len(planted)} regions that those edges join, the test found "
-            f"{len(found & planted)}; of the other {len(test.regions) - len(planted)}, "
-            f"{len(found - planted)}. A new edge moves its neighbours' correlations too."
-        )
-        print(f"\n{bullets('The truth behind this demo', [made.description, score])}")
+        truth = [made.description, *_beside_truth(result, json.loads(made.truth.read_bytes()))]
+        print(f"\n{bullets('The truth behind this demo', truth)}")
     return _exit_code(result, debug)
+
+
+def _beside_truth(result: CohortResult, truth: dict[str, Any]) -> list[str]:
+    """Count what the demo's analysis found of what was planted, and what else."""
+
+    def pairs(rows: Any) -> set[tuple[int, int]]:
+        return {(row["region_i"], row["region_j"]) for row in rows}
+
+    def tally(found: set[Any], true: set[Any]) -> str:
+        return f"{len(found & true)} of the {len(true)}, and {count(len(found - true), 'other')}"
+
+    test: Any = result.change["recall"]
+    new, shared = pairs(truth["planted_edges"]), pairs(truth["shared_edges"])
+    graph = pairs(result.graphs["movie"].edges.to_dict("records"))
+    gained = pairs(test.direct[test.direct["status"] == "gained"].to_dict("records"))
+    regions = set(test.by_region.loc[test.by_region["pvalue"] <= test.level, "region"])
+    return [
+        f"Edges that all subjects share: the movie's graph has {tally(graph, shared)}.",
+        f"New edges: the test calls gained {tally(gained, new)}.",
+        f"Regions that those join: it names {tally(regions, set().union(*new))}. A new edge moves "
+        "its neighbours' correlations too.",
+    ]
 
 
 def report(out_dir: str, *, out: str | None = None) -> Exit:

@@ -113,7 +113,8 @@ def test_the_demo_finds_what_was_planted_and_says_one_thing_everywhere(tmp_path,
         assert all(sentence.text in printed for sentence in answer.lines(Rank.USUAL))
         assert all(str(sentence) in conclusion for sentence in answer.lines())
         assert all(sentence.text.replace("<=", "≤") in page for sentence in answer.lines())
-    assert "Of the 10 regions that those edges join, the test found 10" in printed
+    assert "graph has 28 of the 28, and 0 others" in printed
+    assert "calls gained 5 of the 5" in printed and "it names 10 of the 10" in printed
     extracted = brainggm.read_timeseries(moved / "sub-01" / "sub-01_task-recall_timeseries.tsv")
     stored = brainggm.load_cohort(moved).subjects["01"].phases["recall"].hurst
     np.testing.assert_allclose(brainggm.hurst(extracted).estimate, stored.estimate)

@@ -24,6 +24,6 @@ def test_the_notebook_runs_without_real_data_and_finds_what_was_planted(tmp_path
     shown = [kind for output in outputs for kind in output.get("data", {})]
     printed = "".join(output.get("text", "") for output in outputs)
     assert "all but 03, 08" in printed and "95% interval" in printed.splitlines()[-2]
-    assert shown.count("image/png") == 5
-    assert shown.count("text/html") == 7
+    assert shown.count("image/png") == 7
+    assert shown.count("text/html") == 8
     assert (tmp_path / "demo" / "notebook" / "report.html").is_file()
