@@ -155,7 +155,7 @@ class ResultPart:
         for kind, table in (inference.pair_tables(test) or {test.kind: test.edges}).items():
             if len(table):
                 figure = None
-                if not (listings or self.folded):
+                if not (listings or self.folded or self.networks):  # One matrix is enough.
                     figure = _figures.matrix(replace(test, edges=table, kind=kind), self.legend)
                 rows = self.legend.describe(strongest(table, test.level))
                 listings.append(self._listing(table, rows, MEASURES[kind], figure))

@@ -1,6 +1,8 @@
 """The report's cohort-level figures, as SVG that never passes through pyplot."""
 
+import base64
 import io
+import re
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -13,6 +15,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
+from PIL import Image, features
 
 from brainggm import plotting
 from brainggm.cohort import CohortResult
@@ -35,6 +38,11 @@ _STYLE = {
 }
 _PIXELS_PER_INCH = 100
 _CIRCLE = 5.6, 5.0
+_PATH = re.compile(rb'<path d="[^"]*"')
+_FURTHER_DECIMALS = re.compile(rb"(?<=\.\d\d)\d+")
+_EMBEDDED_PNG = re.compile(rb'data:image/png;base64,([^"]*)')
+# Fixed margins spare the layout, which is half the time that a small chart takes.
+_SPECTRUM_MARGINS = {"left": 0.14, "right": 0.97, "bottom": 0.13, "top": 0.86}
 _ACF_MARGINS = {"left": 0.06, "right": 0.99, "bottom": 0.2, "top": 0.82, "wspace": 0.08}
 
 
@@ -62,26 +70,27 @@ def house_style() -> Iterator[None]:
 
 def region_map(test: ChangeResult, cohort: CohortResult) -> Picture:
     """Draw the regions' sizes on as much of a brain as the atlas tells."""
-    return _picture(plotting.region_map_figure(test, cohort))
+    return _picture(plotting.region_map_figure(test, cohort), smooth=True)
 
 
 def partners(test: ChangeResult, cohort: CohortResult) -> Picture:
     """Draw the effect on each correlation of the leading region."""
-    return _picture(plotting.region_partners_figure(test, cohort, regions=1))
+    return _picture(plotting.region_partners_figure(test, cohort, regions=1), smooth=True)
 
 
 def synchrony(test: ChangeResult, cohort: CohortResult) -> Picture:
     """Draw the intersubject correlation of each phase that is locked in time."""
-    return _picture(plotting.synchrony_figure(test, cohort))
+    return _picture(plotting.synchrony_figure(test, cohort), smooth=True)
 
 
 def seed_map(test: ChangeResult, rows: pd.DataFrame, cohort: CohortResult, title: str) -> Picture:
     """Draw the effect on the correlation of one side of a hypothesis with each other region."""
     label = plotting.Wording(test).quantity("correlation")
     words = {"label": label, "title": title}
-    return _picture(
-        plotting.region_map_figure(rows, cohort, column="difference", alpha=test.level, **words)
+    figure = plotting.region_map_figure(
+        rows, cohort, column="difference", alpha=test.level, **words
     )
+    return _picture(figure, smooth=True)
 
 
 def graph_circle(cohort: CohortResult, phase: str) -> Picture | None:
@@ -112,7 +121,7 @@ def _glass_brain(result: Any, **options: Any) -> Picture | None:
         return None
     for view in figure.axes[1:]:  # As paths, the brain's outlines alone weigh half a megabyte.
         view.set_rasterized(True)
-    return _picture(figure)
+    return _picture(figure, smooth=True)
 
 
 def networks(test: ChangeResult, legend: Legend) -> Picture | None:
@@ -143,7 +152,12 @@ def motion(test: ChangeResult) -> Picture | None:
 
 def spectrum(memory: Any) -> Picture | None:
     """Draw one phase's spectrum, if its runs are long enough to have one."""
-    return _drawn(plotting.plot_spectrum, memory, (5.4, 3.9))
+    figure = Figure((5.4, 3.9))
+    try:
+        plotting.plot_spectrum(memory, ax=figure.subplots(gridspec_kw=_SPECTRUM_MARGINS))
+    except InputError:
+        return None
+    return _picture(figure)
 
 
 def hurst(exponents: Mapping[str, Any]) -> Picture:
@@ -188,9 +202,25 @@ def _drawn(
     return _picture(figure)
 
 
-def _picture(figure: Figure) -> Picture:
+def _picture(figure: Figure, smooth: bool = False) -> Picture:
+    """Embed a figure. Its images may be compressed with loss if they are ``smooth``, as brains."""
     stream = io.BytesIO()
     # savefig would first draw the whole figure once more, only to lay it out.
     FigureCanvasSVG(figure).print_svg(stream, metadata={"Date": None, "Creator": None})
     width, height = (round(side * _PIXELS_PER_INCH) for side in figure.get_size_inches())
-    return Picture(data_uri(stream.getvalue(), "image/svg+xml"), width, height)
+    svg = _PATH.sub(_rounded, stream.getvalue())
+    if smooth and features.check("webp"):
+        svg = _EMBEDDED_PNG.sub(_as_webp, svg)
+    return Picture(data_uri(svg, "image/svg+xml"), width, height)
+
+
+def _rounded(path: re.Match[bytes]) -> bytes:
+    """Keep a path to a hundredth of a point, of the millionth that matplotlib writes."""
+    return _FURTHER_DECIMALS.sub(b"", path[0])
+
+
+def _as_webp(png: re.Match[bytes]) -> bytes:
+    stream = io.BytesIO()
+    with Image.open(io.BytesIO(base64.b64decode(png[1]))) as image:
+        image.save(stream, "webp", quality=90, method=0)
+    return data_uri(stream.getvalue(), "image/webp").encode()

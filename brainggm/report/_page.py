@@ -277,6 +277,7 @@ def _environment() -> jinja2.Environment:
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
+        optimized=False,  # Each template is compiled for a single page.
     )
     environment.filters |= {
         "p": _pvalue,

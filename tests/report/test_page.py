@@ -186,7 +186,8 @@ def test_a_change_is_shown_by_region_network_and_pair_with_its_checks(study, pag
         pair = table.iloc[0]
         effect = f"{pair.target:.3f} {pair.difference:+.3f} {pair.lower:.3f} to {pair.upper:.3f}"
         assert re.search(rf"FDR q a visual d motor \S+ {re.escape(effect)}", words(pairs))
-    assert ">motor<" in figures(pairs)[0] and "changed pair" in figures(pairs)[1]
+    assert ">motor<" in figures(pairs)[0] and "in correlation" in figures(pairs)[0]
+    assert "changed direct edge" in figures(section(page, "graph"))[0]
 
     rivals = words(section(page, "rivals"))
     size = "{:.2g} {:.2g} to {:.2g}".format(test.size, *test.size_interval)
