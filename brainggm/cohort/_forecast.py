@@ -148,13 +148,11 @@ def _expect(
         summaries = Summaries(subjects.summaries, names)
         return inference.Comparison(summaries, settings.weights[label], settings.kind)
 
-    def set_up(asked: inference.Variables) -> None:
-        comparison.models(asked, asked.family_codes(comparison.survey.subjects))
-
+    testing = inference.Testing(alpha=settings.alpha, family_size=len(settings.weights))
     lacking = variables.lacking(label)
     comparison, reason = attempt(line_up, lacking if settings.phase else ())
     if not reason and "change" in settings._topics:
-        reason = attempt(set_up, variables.families())[1]
+        reason = attempt(comparison.set_up, variables.families(), testing)[1]
     if reason:
         return ExpectedTest(obstacle=reason.message)
     entered = comparison.lineup.subjects
@@ -162,7 +160,7 @@ def _expect(
     if lacking and not settings.phase:
         comparison, reason = attempt(line_up, lacking)
     if not reason and set(settings._topics) - {"change"}:
-        reason = attempt(set_up, variables.of(label, comparison))[1]
+        reason = attempt(comparison.set_up, variables.of(label, comparison), testing)[1]
     if reason:
         return replace(ExpectedTest() if settings.phase else expected, obstacle=reason.message)
     return replace(
