@@ -53,6 +53,9 @@ _VARIABLES = {
 _WEIGHTINGS = {
     "groups_weighted": "Since one side of the comparison varied more than the other, the tests of "
     "pairs weighted each side by its own variance.",
+    "noise_weighted": "Since the subjects who bore most on the comparison differed from the rest "
+    "in noise, pairs and networks were tested by weighted least squares, each subject weighted by "
+    "the inverse of their residual variance over all pairs.",
 }
 _CHECKS = {
     "stimulus": "Since subjects' series were correlated in time, the test was repeated after the "

@@ -156,7 +156,10 @@ def _described(cohort: CohortResult, names: Mapping[Any, str]) -> dict[str, dict
     examples: dict[str, Record] = {}
     told: dict[str, list[Record]] = {label: [] for label in cohort.settings.weights}
     described: dict[str, dict[str, Description]] = {}
-    for label, topic, result, unavailable in cohort.answers:
+    answers = cohort.answers
+    if cohort.settings.groups or cohort.settings.predictor:
+        answers.sort(key=lambda answer: answer.topic == "change")
+    for label, topic, result, unavailable in answers:
         if result is None:
             why = Sentence(f"This run does not say: the test could not be made. {unavailable}")
             own = inference.Description([], [why], [])

@@ -200,6 +200,8 @@ def _warnings(cohort: CohortResult, records: list[Record]) -> tuple[list[str], l
     # Each test and target raises these anew, with the same remedy.
     first = {r.code: r for r in reversed(records) if r.code in _RECURRING}
     told.update(_MILD)
+    if cohort.main_answers:
+        told.add("look_alikes")  # It stands beside the verdict.
     kept = [r for r in records if r.code not in told and first.get(r.code, r) is r]
     about_all = grouped(r for r in kept if r.subject is None)
     if counts:

@@ -37,7 +37,7 @@ DIRECT_MEANS = Sentence(
 # The codes of the notes without which the verdict may be misread.
 _ON_THE_VERDICT = (
     *("unlike_filters", "unlike_global_signal", "motion_differs"),
-    *("out_of_step", "origins", "lone_unit"),
+    *("look_alikes", "out_of_step", "origins", "lone_unit"),
 )
 _RIVALS = {"stimulus": "the stimulus", "motion": "motion", "order": "repeats"}
 _WITHOUT_RIVAL = {
@@ -169,11 +169,14 @@ class _WholeNetwork:
         if design.one_person:
             n_runs = result.subjects[["n_reference", "n_target"]].to_numpy().sum()
             return f"across {n_runs} runs of one person"
+        families = ""
+        if 0 < result.n_families < result.n_subjects:
+            families = f" in {result.n_families:,} families"
         if design.tested == "groups":
             sizes = result.subjects["group"].astype(str).value_counts()
             first, *others = (f"{group} ({sizes.get(str(group), 0)})" for group in design.groups)
-            return f"between {first} and {' or '.join(others)}"
-        return f"across {count(result.n_subjects, 'subject')}"
+            return f"between {first} and {' or '.join(others)}{families}"
+        return f"across {count(result.n_subjects, 'subject')}{families}"
 
     def verdict(self) -> str:
         result, design = self.result, self.design
