@@ -417,7 +417,7 @@ class CohortResult(Displayable):
         """What a reader calls each region that was tested across subjects, by its id."""
         from brainggm.extraction import describe_regions
 
-        tested = [*(answer.result for answer in self.answers), *self.group.values()]
+        tested: list[Any] = [*(answer.result for answer in self.answers), *self.group.values()]
         tested += self.graphs.values()
         ids = [region for result in tested if result for region in result.regions.tolist()]
         places = describe_regions(dict.fromkeys(ids), self.atlas)

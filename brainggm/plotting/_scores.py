@@ -171,7 +171,11 @@ def plot_sizes(
         f"{plain(name, 48)}\np = {format_p(p)}" for name, p in table[["contrast", "pvalue"]].values
     ]
     ax.set_yticks(rows, labels, fontsize=9, **LITERAL)
-    ax.set(xlim=(0, None), ylim=(len(table) - 0.4, -0.6), xlabel="Root mean square over pairs")
+    ax.set(
+        xlim=(0, None),
+        ylim=(len(table) - 0.4, -0.6),
+        xlabel="Root mean square over pairs, on the test's own scale",
+    )
     interval = f", with its {100 * (1 - change.alpha):g}% interval"
     title = f"{words.size}{interval if table['upper'].notna().any() else ''}"
     ax.set_title(title, fontsize="medium", **LITERAL)

@@ -125,9 +125,9 @@ def _answers(cohort: CohortResult) -> dict[str, Answer]:
             f"{settings.reference}? (published procedure)",
             {settings.targets: list(published(cohort))},
         )
-    order = ("hypotheses", "published", "change", "adjusted", "direct")
+    order = ["hypotheses", "published", "change", "adjusted", "direct"]
     if settings.groups or settings.predictor:
-        order = ("hypotheses", "groups", "predictor", "direct", "change", "published")
+        order = ["hypotheses", "groups", "predictor", "direct", "change", "published"]
     return {topic: answers[topic] for topic in order if topic in answers}
 
 

@@ -67,11 +67,11 @@ def problems(cohort: CohortResult) -> Problems:
     return Problems(_once(failed), _once(gaps), _once(warnings), _absences(cohort, missed))
 
 
-def _lost_to_coverage(cohort: CohortResult) -> dict[str, Record]:
+def _lost_to_coverage(cohort: CohortResult) -> dict[str | None, Record]:
     """Give the one cause for each subject who has too few regions left for any test."""
     diagnostics, lost = cohort.diagnostics, cohort.lost
     bare = set(diagnostics.loc[diagnostics["n_regions"] < 2, "subject"]) & set(lost)
-    causes: dict[str, Record] = {}
+    causes: dict[str | None, Record] = {}
     for record in cohort.records:
         if record.subject in bare and record.code == "nothing_covered":
             causes.setdefault(record.subject, record)
