@@ -98,6 +98,16 @@ def warn_of_look_alikes(
     return (Record("look_alikes", message, values={"couples": couples}),)
 
 
+def doubt_of_partials(lineup: Lineup) -> str:
+    """Say why partial correlations cannot be had, or are not worth having. Or say nothing."""
+    if lineup.noisy_partials:
+        return (
+            "the partial correlations are mostly noise: the runs are worth few more independent "
+            "frames than there are regions, as after a narrow filter"
+        )
+    return lineup.obstacle
+
+
 def notes_on(
     survey: Survey,
     lineup: Lineup,
@@ -115,6 +125,9 @@ def notes_on(
     if lineup.obstacle:
         lead = "The tables hold plain correlations" if fell_back else "There is one table of pairs"
         note("no_partials", f"{lead}, because {lineup.obstacle}.", fell_back=fell_back)
+    elif lineup.noisy_partials:
+        lead = "The tables hold plain correlations" if fell_back else "Prefer plain correlations"
+        note("noisy_partials", f"{lead}, because {doubt_of_partials(lineup)}.", fell_back=fell_back)
     if lineup.stretched:
         note(
             "partials_by_stretches",

@@ -61,7 +61,8 @@ class ChangeResult(Displayable):
         The same for the whitened correlations that are tested. Whitening discounts what all
         regions share, so it is smaller, and is no change in correlation.
     size_interval : tuple of float
-        Its 1 - ``alpha`` interval. The upper end is the largest effect that the data allow.
+        Its 1 - ``alpha`` interval. The upper end is the largest effect that the data allow. NaN
+        where the effect rests on too few subjects to tell, as in a group of two.
     checks : pandas.DataFrame
         A row for each rival explanation that applies. The ``check`` is "stimulus" if subjects share
         a time course, "motion" if displacement is known, "order" if a phase is repeated, and

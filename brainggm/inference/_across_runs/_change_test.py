@@ -63,7 +63,8 @@ def change_test(
         or has a space or a sign goes in backticks.
     kind : {"auto", "partial", "correlation"}, default="auto"
         The measure in ``edges`` and ``networks``; no other answer depends on it. ``"auto"`` takes
-        partial correlations if every phase has 1.5 frames per region.
+        partial correlations if every phase has 1.5 frames per region, and they are not mostly
+        noise.
     networks : mapping or pandas.Series, optional
         The network of each region id, for a table of pairs of networks. By default those that the
         ids spell out, as Schaefer's names do.

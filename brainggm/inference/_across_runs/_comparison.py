@@ -26,6 +26,7 @@ from brainggm._utils._region_terms import find_hypotheses
 from brainggm._utils._threads import resolve_n_jobs, single_threaded_blas
 from brainggm.exceptions import InputError
 from brainggm.inference._across_runs._cautions import (
+    doubt_of_partials,
     notes_on,
     refuse_too_few_families,
     warn_of_doubts,
@@ -138,12 +139,13 @@ class Comparison:
                 summaries, self.survey, self.lineup, resolve_n_jobs(n_jobs)
             )
         self._rivals = Rivals(summaries, self.survey, self.lineup)
-        self.kind = "correlation" if kind == "correlation" or self.lineup.obstacle else "partial"
-        self._fell_back = kind == "auto" and self.kind == "correlation"
+        doubt = doubt_of_partials(self.lineup)
+        self._fell_back = kind == "auto" and bool(doubt)
+        self.kind = "correlation" if kind == "correlation" or self._fell_back else "partial"
         if self._fell_back:
             warn(
                 "plain_correlations",
-                f"The tables hold plain correlations, because {self.lineup.obstacle}. Pass "
+                f"The tables hold plain correlations, because {doubt}. Pass "
                 f"{option('kind', 'correlation')} to ask for them.",
             )
 

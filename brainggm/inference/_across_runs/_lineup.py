@@ -12,7 +12,12 @@ from brainggm._utils._messages import option
 from brainggm._utils._threads import thread_map
 from brainggm.exceptions import InputError
 from brainggm.inference._across_runs._look_alikes import find_look_alikes
-from brainggm.inference._across_runs._measures import NoPartials, Sample, stretch_lengths
+from brainggm.inference._across_runs._measures import (
+    NOISY_PARTIALS,
+    NoPartials,
+    Sample,
+    stretch_lengths,
+)
 from brainggm.inference._across_runs._phase_summary import PhaseSummary
 from brainggm.inference._across_runs._phase_weights import PhaseWeights
 from brainggm.inference._across_runs._shared_change import gram_matrix
@@ -82,11 +87,19 @@ class Lineup:
     stretched: bool = False
     look_alikes: list[tuple[int, int]] = field(default_factory=list)
     _obstacles: dict[int, str] = field(default_factory=dict)
+    # Each unit's sum of squared partial correlations per region, in its noisiest phase.
+    _partial_squares: dict[int, float] = field(default_factory=dict)
 
     @property
     def obstacle(self) -> str:
         """Why the first unit that lacks partial correlations does, or nothing."""
         return self._obstacles[min(self._obstacles)] if self._obstacles else ""
+
+    @property
+    def noisy_partials(self) -> bool:
+        """Whether there are partial correlations, and they are mostly noise."""
+        squares = [value for _, value in sorted(self._partial_squares.items())]
+        return not self.obstacle and bool(np.mean(squares) > NOISY_PARTIALS)
 
     @classmethod
     def empty(cls, n_units: int, n_pairs: int, of_changes: bool) -> Self:
@@ -121,6 +134,9 @@ class Lineup:
                         f"{reason[0].upper()}{reason[1:]}. Pass {option('kind', 'correlation')}, "
                         "which needs no inverse, or choose fewer regions."
                     ) from None
+            else:
+                squares = max(pairs @ pairs for pairs in found["partial"])
+                self._partial_squares[row] = 2 * squares / len(samples[0].regions)
         for name, rows in found.items():
             values, baselines = self.measures[name]
             values[row, has] = weights @ rows

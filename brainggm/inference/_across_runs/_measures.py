@@ -24,6 +24,9 @@ MEASURES = {"partial": "partial correlation", "correlation": "correlation"}
 # Free frames per region from which partial correlations are given unasked. Here their variance
 # is three times that of correlations, and it grows without bound as the ratio nears 1.
 _AMPLE_FRAMES = 1.5
+# A region's squared partial correlations sum to about 1 in ample real runs, and to 2 or 3 at that
+# many frames. Beyond this they are mostly noise, as when a band-pass leaves few frames' worth.
+NOISY_PARTIALS = 5.0
 # Asked for by name, they need only this many frames beyond the regions.
 _SPARE_FRAMES = 10
 # A region that the others explain but for this share is their sum, up to the file's rounding.

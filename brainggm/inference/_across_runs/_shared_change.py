@@ -20,6 +20,7 @@ _Floats = NDArray[np.float64]
 
 # Regions' resamples are summed in float32. No tie within its error may count for rejecting.
 _ROUNDING = 1e-4
+_LEAST_FREEDOM = 2
 
 
 class SharedChange(NamedTuple):
@@ -136,12 +137,20 @@ def square_interval(gram: _Floats, design: Design, alpha: float) -> tuple[float,
     """Bound the effect's squared length: the values that lie within t errors of the estimate.
 
     The variance is the jackknife's at the estimate and the resampling's at zero. It rises
-    linearly with the true value.
+    linearly with the true value. A design that is too thin to tell the variance gets NaN.
     """
     n_units, n_columns = design.n_families, design.matrix.shape[1]
     if not is_testable(design) or design.lone or n_units <= n_columns + 1:
         return np.nan, np.nan
     contrast, products, weight = _observed(design), design.own_products, _weight_of_others(design)
+    # Removing the nuisance leaves fewer free products than the matrix has entries, and a contrast
+    # that rests on a few families has only those to tell the variance.
+    rank = len(gram) - design.basis.shape[1]
+    n_free_products = rank * (rank + 1) // 2 - len(products.first)
+    n_bearing = round(1 / np.sum(design.family_sums(contrast**2) ** 2), 9)
+    freedom = min(n_units - n_columns, n_free_products, n_bearing - 1)
+    if freedom < _LEAST_FREEDOM:
+        return np.nan, np.nan
     residual = design.residuals(design.residuals(gram).T)
     moments = _moments_of(design, residual)
     own = products.to_matrix(moments.own[:, 0])
@@ -149,10 +158,12 @@ def square_interval(gram: _Floats, design: Design, alpha: float) -> tuple[float,
     estimate = float(contrast @ with_others)
     influences = design.family_sums(contrast * (with_others - contrast * estimate))
     variance = 4 * np.sum(influences**2) * n_units * (n_units - 1) / (n_units - n_columns - 1) ** 2
-    at_zero = 2 * weight * moments.energy[0]
-    if design.families is not None:
+    at_zero = weight * moments.energy[0] * products.n_others / n_free_products
+    if design.nuisance.size or design.families is not None:
+        # Such a contrast may lean on noisy units, and its jackknife may see too little.
         at_zero *= (products.of_contrasts(contrast[None]) @ moments.noise).item() ** 2
-    quantile = special.stdtrit(n_units - n_columns, 1 - alpha / 2)
+        variance = max(variance, at_zero)
+    quantile = special.stdtrit(freedom, 1 - alpha / 2)
 
     def reach(slope: float) -> float:
         half = quantile**2 * slope / 2
