@@ -5,7 +5,7 @@ import lazy_loader as _lazy
 from brainggm import _pickles
 from brainggm._version import __version__ as __version__
 
-_pickles.keep_released_modules()
+_pickles.keep_pickles_loadable()
 
 # Names load on first use, so that importing the package and `brainggm --help` stay quick.
 # __init__.pyi says where each one lives.

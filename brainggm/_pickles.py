@@ -1,8 +1,9 @@
 """What lets the pickles of earlier releases load.
 
-A pickle names the private module that held its class then, and has the fields of that time. So the
-modules that a release's pickles name can always be imported, and look up by name whatever has left
-them; and a :class:`Restorable` gives later fields their defaults.
+A pickle names the module of its class, and has the fields of its time. So a public class takes its
+public package for its ``__module__``, as it is imported. The private modules that the pickles of
+releases up to 0.3.0 name can always be imported, and look up by name whatever has left them. And a
+:class:`Restorable` gives later fields their defaults.
 """
 
 import importlib
@@ -11,10 +12,10 @@ from collections.abc import Sequence
 from functools import partial
 from importlib.machinery import ModuleSpec
 from types import ModuleType
-from typing import Any
+from typing import Any, ForwardRef
 
 # By package, where each release had its public names and the classes inside their objects. These
-# are facts of the past: a release adds to them, and a move changes nothing here.
+# are facts of the past: a new public class adds nothing to them, and neither does a move.
 _RELEASED = {
     "brainggm": "_run_cohort",
     "brainggm.cohort": "_folder _output _results _run _settings _storage",
@@ -72,8 +73,28 @@ def _look_up(module: str, name: str) -> Any:
     raise AttributeError(f"module {module!r} has no attribute {name!r}")
 
 
+def _publish_classes(module: ModuleType) -> None:
+    """Give the public classes that a private module defines the name of their public package."""
+    package = sys.modules[module.__name__.partition("._")[0]]
+    for name in vars(package).get("__all__", ()):
+        kind = vars(module).get(name)
+        if isinstance(kind, type) and kind.__module__ == module.__name__:
+            # Type hints and doctest go by __module__ too, so both are told where the class lives.
+            kind.__annotations__ = {
+                field: ForwardRef(hint, module=module.__name__) if isinstance(hint, str) else hint
+                for field, hint in kind.__annotations__.items()
+            }
+            vars(module).setdefault("__test__", {})[name] = kind
+            kind.__module__ = package.__name__
+
+
+def _is_released(module: str) -> bool:
+    parent, _, last = module.rpartition(".")
+    return last in _RELEASED.get(parent, "").split()
+
+
 class _Loader:
-    """Loads a module as its usual loader does, or empty if it is gone, and adds the look-up."""
+    """Loads a private module as its usual loader does, or empty if it is released and gone."""
 
     def __init__(self, usual: Any) -> None:
         self.usual = usual
@@ -85,26 +106,30 @@ class _Loader:
         if self.usual:
             module.__loader__ = module.__spec__.loader = self.usual
             self.usual.exec_module(module)
-        vars(module).setdefault("__getattr__", partial(_look_up, module.__name__))
+            _publish_classes(module)
+        if _is_released(module.__name__):
+            vars(module).setdefault("__getattr__", partial(_look_up, module.__name__))
 
 
 class _Finder:
-    """The entry of ``sys.meta_path`` that imports the released modules, and no other."""
+    """The entry of ``sys.meta_path`` that imports our private modules, and no other."""
 
     def find_spec(
         self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
     ) -> ModuleSpec | None:
         """Return the usual way to import it, with our loader around that."""
-        parent, _, last = name.rpartition(".")
-        if last not in _RELEASED.get(parent, "").split():
+        if not name.startswith("brainggm.") or "._" not in name or name.endswith("__main__"):
             return None
         later = sys.meta_path[sys.meta_path.index(self) + 1 :]
         found = (f.find_spec(name, path, target) for f in later if hasattr(f, "find_spec"))
-        spec = next(filter(None, found), None) or ModuleSpec(name, None)
+        spec = next(filter(None, found), None)
+        if spec is None and not _is_released(name):
+            return None
+        spec = spec or ModuleSpec(name, None)
         spec.loader = _Loader(spec.loader)  # type: ignore[assignment]
         return spec
 
 
-def keep_released_modules() -> None:
-    """Keep the modules that the pickles of releases name importable."""
+def keep_pickles_loadable() -> None:
+    """Publish classes as they are imported, and keep the released modules importable."""
     sys.meta_path.insert(0, _Finder())

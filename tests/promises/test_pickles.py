@@ -8,7 +8,9 @@ Never rewrite an archive.
 import contextlib
 import copy
 import dataclasses
+import doctest
 import importlib
+import inspect
 import io
 import pickle
 import re
@@ -16,6 +18,7 @@ import subprocess
 import sys
 import tarfile
 import tempfile
+import typing
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
@@ -94,10 +97,20 @@ def test_every_attribute_is_what_the_release_saw(old):
     seen, found = pickle.loads(Path("seen.pickle").read_bytes()), dict(contents(old))
     assert len(seen) > 1000 and sorted(seen.keys() - found.keys()) == []
     for path, value in seen.items():
-        if isinstance(value, pd.DataFrame):
-            pd.testing.assert_frame_equal(found[path][value.columns], value, obj=path)
-        else:
-            np.testing.assert_equal(found[path], value, err_msg=path)
+        assert_as_seen(found[path], value, path)
+
+
+def assert_as_seen(found, seen, path):
+    if isinstance(seen, pd.DataFrame):
+        pd.testing.assert_frame_equal(found[seen.columns], seen, obj=path)
+    elif isinstance(seen, list | tuple):
+        for place, pair in enumerate(zip(found, seen, strict=True)):
+            assert_as_seen(*pair, f"{path}[{place}]")
+    elif is_ours(seen):  # Those in a list were stored whole.
+        for (inner, value), (_, expected) in zip(contents(found), contents(seen), strict=True):
+            assert_as_seen(value, expected, path + inner)
+    else:
+        np.testing.assert_equal(found, seen, err_msg=path)
 
 
 def test_every_object_has_todays_fields_and_shows_itself(old):
@@ -114,6 +127,28 @@ def test_every_object_has_todays_fields_and_shows_itself(old):
 def test_classes_and_functions_are_todays(unpacked):
     named = pickle.loads((unpacked / "names.pickle").read_bytes())
     assert len(named) > 60 and named.items() <= dict(public_objects()).items()
+
+
+def test_public_classes_pickle_under_their_public_names():
+    classes = {name: item for name, item in public_objects() if isinstance(item, type)}
+    assert len(classes) > 30
+    for name, kind in classes.items():
+        assert f"{kind.__module__}.{kind.__qualname__}" == f"brainggm.{name}"
+        assert pickle.loads(pickle.dumps(kind)) is kind
+
+
+def test_a_result_is_public_though_its_class_was_never_asked_for():
+    code = "import brainggm, pickle\n"
+    code += "print(pickle.dumps(brainggm.acf([[1], [2], [4], [3]], n_lags=1), 0))"
+    done = subprocess.run([sys.executable, "-c", code], env=environment(), capture_output=True)
+    assert rb"brainggm.diagnostics\nAcfResult" in done.stdout, done.stderr
+
+
+def test_published_classes_keep_their_hints_examples_and_methods_source():
+    assert typing.get_type_hints(brainggm.RegionSeries)["t_r"] == float | None
+    examples = doctest.DocTestFinder().find(inspect.getmodule(brainggm.GraphSelector.fit))
+    assert any(test.name.endswith(".GraphSelector") and test.examples for test in examples)
+    assert "def fit(" in inspect.getsource(brainggm.GraphSelector.fit)
 
 
 def test_a_fresh_process_needs_no_import_first(unpacked):
