@@ -1,4 +1,5 @@
 import errno
+import importlib
 import os
 import subprocess
 import sys
@@ -7,7 +8,7 @@ from pathlib import Path
 import numba
 import numpy as np
 import pytest
-from numba.core import caching
+from numba.core import caching, registry, serialize
 
 from brainggm._utils._messages import without_notices
 from brainggm.inference._kernels import _compiling
@@ -58,6 +59,39 @@ def test_a_full_quota_costs_only_the_cache(fresh, tmp_path, monkeypatch, capsys)
 def test_it_compiles_with_no_folder_to_write_in(fresh, monkeypatch):
     monkeypatch.setattr(caching.CacheImpl, "_locator_classes", [])
     assert fresh()(np.array([1.5])) == 3
+
+
+@pytest.mark.parametrize(
+    ("owner", "name"),
+    [
+        (caching, "FunctionCache"),
+        (caching.CompileResultCacheImpl, "reduce"),
+        (caching.CompileResultCacheImpl, "rebuild"),
+        (caching.CompileResultCacheImpl, "check_cachable"),
+    ],
+)
+@pytest.mark.parametrize("stored", [False, True])
+def test_it_compiles_when_numba_has_changed(fresh, monkeypatch, owner, name, stored):
+    if stored:
+        fresh()(np.array([1.5]))
+    monkeypatch.setattr(owner, name, lambda: "takes other arguments now")
+    assert fresh()(np.array([1.5])) == 3
+
+
+def test_it_compiles_when_numbas_modules_have_moved(fresh, tmp_path, monkeypatch):
+    for module in (caching, serialize, registry):
+        monkeypatch.setitem(sys.modules, module.__name__, None)
+        monkeypatch.delattr(numba.core, module.__name__.rpartition(".")[2])
+    spec = importlib.util.spec_from_file_location("compiling_anew", _compiling.__file__)
+    spec.loader.exec_module(anew := importlib.util.module_from_spec(spec))
+    kernel = anew.compiled(double)
+    monkeypatch.undo()  # Numba itself would know where they are.
+    assert kernel(np.array([1.5])) == 3 and not list(tmp_path.rglob("*.nbc"))
+
+
+def test_a_dispatcher_without_its_private_parts_is_left_as_it_is(monkeypatch):
+    monkeypatch.setattr(numba, "njit", lambda **_: lambda function: function)
+    assert _compiling.compiled(double) is double
 
 
 @pytest.mark.parametrize("damage", [lambda code: code[:100], lambda code: code[:-9] + bytes(9)])
