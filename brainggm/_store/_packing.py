@@ -9,8 +9,9 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from isal import isal_zlib
 from numpy.typing import NDArray
+
+from brainggm._utils._gzip import fast_zlib
 
 
 def pack(array: NDArray[Any]) -> tuple[NDArray[np.uint8], dict[str, Any]]:
@@ -30,7 +31,7 @@ def pack(array: NDArray[Any]) -> tuple[NDArray[np.uint8], dict[str, Any]]:
 def unpack(stream: NDArray[np.uint8], layout: Mapping[str, Any]) -> NDArray[Any]:
     """Return the array that was packed."""
     dtype, shape, order = np.dtype(layout["dtype"]), layout["shape"], layout["order"]
-    by_place = np.frombuffer(isal_zlib.decompress(stream.data), np.uint8)
+    by_place = np.frombuffer(fast_zlib.decompress(stream.data), np.uint8)
     values = np.stack(by_place.reshape(dtype.itemsize, -1), axis=1).view(dtype).ravel()
     if not layout["symmetric"]:
         return values.reshape(shape, order=order)

@@ -9,11 +9,11 @@ from typing import IO, Any
 from brainggm._utils._messages import warn
 
 try:
-    from isal import igzip as fast_gzip, isal_zlib as _zlib
+    from isal import igzip as fast_gzip, isal_zlib as fast_zlib
 except ImportError:  # It has no wheel for Windows on ARM. zlib takes two to three times as long.
-    fast_gzip, _zlib = gzip, zlib  # type: ignore[misc]
+    fast_gzip, fast_zlib = gzip, zlib  # type: ignore[misc]
 
-GZIP_ERRORS: tuple[Any, ...] = (gzip.BadGzipFile, EOFError, zlib.error, _zlib.error)
+GZIP_ERRORS: tuple[Any, ...] = (gzip.BadGzipFile, EOFError, zlib.error, fast_zlib.error)
 
 
 def open_gzip(path: str | os.PathLike[str]) -> IO[bytes]:
@@ -61,6 +61,7 @@ class GzipStream(io.RawIOBase):
             self._reader = gzip.GzipFile(self._path)
             self._reader.seek(self._position)
             return self.read(size)
+        # The standard library has one class for this and a wrong checksum, and no code for either.
         if not (self._position and str(error).startswith("Not a gzipped file")):
             raise error
         self._ended = True

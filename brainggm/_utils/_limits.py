@@ -9,6 +9,9 @@ from brainggm.exceptions import LimitError
 MAX_REGIONS = 20_000
 MAX_FRAMES = 1_000_000
 MAX_VOXELS = 512**3
+# A cohort works on every pair of regions. Beyond both of these that takes hours, to measure noise.
+MAX_PAIRED_REGIONS = 5_000
+MAX_REGIONS_PER_FRAME = 100
 
 _SMALL_JOB_BYTES = 2**26
 
@@ -25,6 +28,16 @@ def check_size(source: str, *, n_frames: int = 0, n_regions: int = 0, n_voxels: 
                 f"{source} has {count:,} {unit}, above the limit of {limit:,}. Check that it is "
                 "intact and laid out as time x regions, or reduce it."
             )
+
+
+def check_pairs(source: str, n_frames: int, n_regions: int) -> None:
+    """Refuse to correlate very many regions over very few frames."""
+    if n_regions > max(MAX_PAIRED_REGIONS, MAX_REGIONS_PER_FRAME * n_frames):
+        raise LimitError(
+            f"{source} has {n_regions:,} regions for {n_frames:,} frames. With more than "
+            f"{MAX_PAIRED_REGIONS:,} regions, the limit is {MAX_REGIONS_PER_FRAME} to a frame. "
+            "Check that it is laid out as time x regions, or average it over an atlas."
+        )
 
 
 def memory_budget() -> int:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import errno
+import gc
 import os
 import signal
 import sys
@@ -50,6 +51,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             from brainggm._utils._messages import without_notices, wording_as_flags
             from brainggm.cli import _commands
 
+            if argv is None:  # The process is ours, so no collection need go through the libraries.
+                gc.freeze()
             with wording_as_flags(), without_notices(options.get("quiet", False)):
                 code = getattr(_commands, command)(**options)
             sys.stdout.flush()

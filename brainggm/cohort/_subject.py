@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from brainggm import diagnostics, inference
+from brainggm._utils._limits import check_pairs
 from brainggm._utils._messages import Record, warn
 from brainggm.cohort._failures import attempt, collect_warnings, joined, kind_of
 from brainggm.cohort._fingerprints import digest_of, digest_series
@@ -90,6 +91,7 @@ class SubjectAnalysis:
         of_all: list[Record] = []
         with collect_warnings(of_all):
             loaded.read()
+        _refuse_too_wide(loaded)
         readings, phases = {}, {}
         for name in settings.phases:
             records, width, unsummarised = [*loaded.warnings[name], *of_all], None, None
@@ -163,14 +165,15 @@ class SubjectAnalysis:
 
     def _once(self, test: Test, digests: list[str], *given: Any) -> tuple[Step, _Outcome]:
         """Make a test of a reference, a target and a selection, unless it has been made."""
-        names = GRAPH_SETTINGS + RESAMPLING_SETTINGS * test.resampled
+        names = (*GRAPH_SETTINGS, *RESAMPLING_SETTINGS) if test.resampled else GRAPH_SETTINGS
         series = digests[:1] if test in (GRAPH, CONTROL) else digests
         selected = test.resampled and given[-1] is not None
         options = [getattr(self.settings, name) for name in names]
         digest = digest_of([test.name, series, selected, options])
         if digest not in self._done:
             records: list[Record] = []
-            with collect_warnings(records, f"{test.name.capitalize()} test: " * test.optional):
+            prefix = f"{test.name.capitalize()} test: " if test.optional else ""
+            with collect_warnings(records, prefix):
                 outcome = getattr(self, f"_{test.name}")(*given)
             self._done[digest] = Step(digest, tuple(records)), outcome
         return self._done[digest]
@@ -222,6 +225,15 @@ class SubjectAnalysis:
         place = pd.Index(selection.regions).get_indexer
         inside = selection.graph[place(result.edges["region_i"]), place(result.edges["region_j"])]
         return replace(result, edges=result.edges.assign(in_reference_graph=inside)), None
+
+
+def _refuse_too_wide(loaded: SubjectPhases) -> None:
+    """Fail the phases that are beyond the limit on pairs, before any work on those."""
+    for name, series in list(loaded.series.items()):
+        n_regions = int(series.usable.sum())
+        if reason := attempt(check_pairs, series.source or name, len(series), n_regions)[1]:
+            loaded.failures[name] = reason
+            del loaded.series[name]
 
 
 def _dropped_frames(phases: dict[str, RegionSeries]) -> str:

@@ -1,5 +1,6 @@
 """What the exit code says of the tests across subjects."""
 
+import numpy as np
 import pandas as pd
 import pytest
 from cohort_helpers import chain, make_source, run, write_manifest
@@ -65,3 +66,11 @@ def test_more_resamples_reach_the_change_test(stated, drawn):
     source = make_source(16, n_frames=(40, 40))
     result = run(source, n_resamples=stated, published=False, difference=False)
     assert len(result.change["recall"].null_distribution) == drawn
+
+
+def test_very_many_regions_over_few_frames_are_refused_before_any_pair(tmp_path, capsys):
+    wide = np.random.default_rng(0).standard_normal((2, 30, 19_000), np.float32)
+    source = {"1": {"movie": wide[0], "recall": wide[1]}}
+    assert cohort(tmp_path, source, "--orientation", "time-by-regions") == 1
+    said = " ".join(capsys.readouterr().err.split())
+    assert "19,000 regions for 30 frames" in said and "the limit is 100 to a frame" in said
