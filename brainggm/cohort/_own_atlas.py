@@ -5,18 +5,31 @@ A folder stores the atlas once, so its parts get it on their way out to the call
 
 from collections.abc import Mapping
 from dataclasses import fields, is_dataclass, replace
-from typing import Any, TypeVar
+from typing import Any, cast
+
+import pandas as pd
 
 from brainggm._utils._display import Displayable
+from brainggm.cohort._results import CohortResult
+from brainggm.datasets import SCHAEFER_NEW_NAMES, shen_anatomy_today
 from brainggm.extraction import kept_atlas
 
-Result = TypeVar("Result")
 
-
-def with_own_atlas(cohort: Result) -> Result:
+def with_own_atlas(cohort: CohortResult) -> CohortResult:
     """Hand a finished cohort's atlas down to its answers, its graphs and its subjects."""
-    atlas = kept_atlas(cohort)
-    return cohort if atlas is None else _with_parts_on(atlas, cohort)
+    if cohort.atlas is None:
+        return cohort
+    cohort = replace(cohort, atlas=_with_todays_names(cohort.atlas, cohort.atlas_name))
+    return cast(CohortResult, _with_parts_on(kept_atlas(cohort), cohort))
+
+
+def _with_todays_names(table: pd.DataFrame, atlas_name: str | None) -> pd.DataFrame:
+    """Correct the names that release 0.3.0 stored, so that they reach no new figure."""
+    if atlas_name == "Schaefer-200":
+        return table.assign(name=table["region"].map(SCHAEFER_NEW_NAMES).fillna(table["name"]))
+    if atlas_name == "Shen-268" and "anatomy" in table:
+        return table.assign(anatomy=table["anatomy"].map(shen_anatomy_today))
+    return table
 
 
 def on_atlas(atlas: Any, value: Any) -> Any:

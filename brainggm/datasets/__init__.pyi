@@ -8,6 +8,7 @@ from ._fetchers import (
 )
 from ._schaefer import (
     N_PARCELS as N_PARCELS,
+    SCHAEFER_NEW_NAMES as SCHAEFER_NEW_NAMES,
     fetch_schaefer_image as fetch_schaefer_image,
     fetch_schaefer_table as fetch_schaefer_table,
 )
@@ -18,6 +19,7 @@ from ._shen import (
     fetch_shen_tables as fetch_shen_tables,
     is_published_shen as is_published_shen,
     shen_anatomy_beside as shen_anatomy_beside,
+    shen_anatomy_today as shen_anatomy_today,
     shen_networks_beside as shen_networks_beside,
     shen_region_name as shen_region_name,
 )

@@ -43,6 +43,11 @@ _RENAMED = {
     range(191, 198): "RH_Default_PFCdPFCm",
     range(198, 201): "RH_Default_pCunPCC",
 }
+SCHAEFER_NEW_NAMES = {
+    label: f"7Networks_{part}_{number}"
+    for labels, part in _RENAMED.items()
+    for number, label in enumerate(labels, 1)
+}
 
 
 def fetch_schaefer_image(data_dir: str | os.PathLike[str] | None = None) -> Path:
@@ -53,14 +58,9 @@ def fetch_schaefer_image(data_dir: str | os.PathLike[str] | None = None) -> Path
 def fetch_schaefer_table(data_dir: str | os.PathLike[str] | None = None) -> pd.DataFrame:
     """Return each parcel's index, name, hemisphere, network and former_name."""
     table = pd.read_csv(fetch_file(TABLE, cache_folder(data_dir)), sep="\t")
-    today = {
-        label: f"7Networks_{part}_{number}"
-        for labels, part in _RENAMED.items()
-        for number, label in enumerate(labels, 1)
-    }
     words = table["name"].str.split("_")
     return table[["index"]].assign(
-        name=table["index"].map(today).fillna(table["name"]),
+        name=table["index"].map(SCHAEFER_NEW_NAMES).fillna(table["name"]),
         hemisphere=words.str[1].str[0],
         network=words.str[2],
         former_name=table["name"],

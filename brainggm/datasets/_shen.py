@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from pathlib import Path
 
 from brainggm.datasets._cache import RemoteFile, cache_folder, fetch_file, fetch_if_quick, sha256_of
@@ -126,6 +127,14 @@ def shen_anatomy_beside(image: Path) -> list[str] | None:
     if not (text := _text_beside(image, ANATOMY)):
         return None
     return [_anatomy(node["attr"][0], node["attr"][3]) for node in json.loads(text)["rois"]]
+
+
+def shen_anatomy_today(anatomy: str) -> str:
+    """Take out of what release 0.3.0 stored any name that its Brodmann area no longer has."""
+    found = re.fullmatch(r"(?P<lobe>[^,]+), .+ \(BA(?P<area>\d+)\)", anatomy)
+    if found is None or int(found["area"]) in _AREAS:
+        return anatomy
+    return f"{found['lobe']} (BA{found['area']})"
 
 
 def _text_beside(image: Path, remote: RemoteFile) -> str | None:
