@@ -70,9 +70,9 @@ plotting.plot_region_partners(cohort, regions=2)
 plotting.plot_network_summary(change)
 
 # %%
-# Plain correlations say which pairs changed, and ``change.partial_correlations`` which changes are
-# direct. A real change is small in each of 19,900 pairs, so few stand out alone. An interval holds
-# for a pair that was chosen beforehand; the strongest of thousands overstates its change.
+# Plain correlations say which pairs changed; :doc:`plot_1b_direct` asks which changes are direct.
+# A real change is small in each of 19,900 pairs, so few stand out alone. An interval holds for a
+# pair that was chosen beforehand; the strongest of thousands overstates its change.
 columns = ["region_i", "region_j", "reference", "target", "difference", "lower", "upper", "pvalue"]
 change.correlations[columns].head().round(3)
 
