@@ -27,7 +27,7 @@ _NETWORK_GAP, _MIDLINE_GAP = 0.025, 0.09
 _RING_WIDTH, _LABEL_RADIUS = 0.045, 1.1
 _POINTS_ON_ARC = 24
 # Of the panel's width, what the names of regions may take.
-_SHARE_FOR_NAMES = 0.42
+_SHARE_FOR_NAMES = 0.5
 _MOST_NAMED = 30
 _MOST_VECTOR_EDGES = 2000
 

@@ -230,7 +230,7 @@ def _draw_glass(
         node_size=np.where(joined, 10, 2) * np.clip(zoom, 0.5, 1.3) ** 2,
         node_kwargs={"linewidths": 0},
         display_mode=display_mode,
-        alpha=0.3,
+        alpha=0.18,  # Or the sulci would pass for edges.
         annotate=False,
         colorbar=False,
         **_canvas.nilearn_frame(ax),

@@ -156,7 +156,8 @@ def _draw_views(brain: Brain, painting: Painting, rows: list[list[View]], ax: Ax
     marks = f"Outlined: {painting.criterion}"
     if unseen := (painting.marked & ~seen.any()).sum():
         marks += f", {unseen} of them in no view"
-    surround = Surround.of(ax, painting.title, painting.label, _key(brain, painting, marks))
+    key, aspect = _key(brain, painting, marks), sum(map(_row_height, rows))
+    surround = Surround.of(ax, painting.title, painting.label, key, aspect)
     if surround.narrow:
         rows = _in_column(rows, surround)
     scale = surround.scale(sum(map(_row_height, rows)), len(rows))
@@ -208,9 +209,10 @@ def _draw_glass(brain: Brain, painting: Painting, ax: Axes) -> None:
     points, values = brain.table[["x", "y", "z"]].astype(float), painting.values
     x, y, z = (points[axis] for axis in "xyz")
     key = _key(brain, painting, f"Ringed: {painting.criterion}")
-    surround = Surround.of(ax, painting.title, painting.label, key)
     left_end, right_end, foot, head = _GLASS_BOX
-    per_mm = surround.scale((head - foot) / (right_end - left_end), 1) / (right_end - left_end)
+    aspect = (head - foot) / (right_end - left_end)
+    surround = Surround.of(ax, painting.title, painting.label, key, aspect)
+    per_mm = surround.scale(aspect, 1) / (right_end - left_end)
     area, numbered = np.clip(9000 / len(values), 14, 90) * min(per_mm, 1), {}
     for caption, axis, sign, shift, across, up, shown in (
         ("Left", 0, -1, -190, y, z, x <= 0),

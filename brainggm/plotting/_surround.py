@@ -27,7 +27,7 @@ from brainggm.plotting._text import (
 
 # In points.
 _TYPE, _BAR, _GAP = 8.0, 6.0, 4.0
-_BESIDE_VIEWS, _LEAST_HEIGHT = 70.0, 20.0
+_BAR_AND_TICKS, _LEAST_HEIGHT = 52.0, 20.0
 _MOST_COLUMNS = 3
 _LONGEST_CAPTION = "Right medial"
 _IN_SHORT = {"Left": "L", "Right": "R", "lateral": "lat.", "medial": "med."}
@@ -49,11 +49,12 @@ class Surround:
     height: float
     label: str
     key: Key
+    aspect: float
 
     @classmethod
-    def of(cls, ax: Axes, title: str, label: str, key: Key) -> Surround:
-        """Set the title, and measure what is left."""
-        return cls(ax, *picture_room(ax, title), label, key)
+    def of(cls, ax: Axes, title: str, label: str, key: Key, aspect: float) -> Surround:
+        """Set the title, and measure what is left for views ``aspect`` times as high as wide."""
+        return cls(ax, *picture_room(ax, title), label, key, aspect)
 
     @property
     def narrow(self) -> bool:
@@ -72,7 +73,7 @@ class Surround:
 
     def scale(self, aspect: float, n_rows: int) -> float:
         """Return how wide views can be whose rows are together ``aspect`` times as high."""
-        across = self.width if self.narrow else self.width - _BESIDE_VIEWS
+        across = self.width - self._bar_width
         up = self.height - n_rows * self.caption_height - self._bar_height - self._key_height
         return min(across, max(up, _LEAST_HEIGHT) / aspect)
 
@@ -112,7 +113,7 @@ class Surround:
         ``scale`` is the points to a unit of that box.
         """
         left, right, foot, head = views
-        spare = self.width / scale - (right - left) - (0 if self.narrow else _BESIDE_VIEWS / scale)
+        spare = self.width / scale - (right - left) - self._bar_width / scale
         start = left - spare / 2
         self._add_bar(colours, views, scale, start)
         foot -= self._bar_height / scale
@@ -147,8 +148,7 @@ class Surround:
             corner = start + 0.5 * self.width / scale, foot
             self._write(self._label_below, corner, (0, 0), color=INK, size=self.size)
         else:
-            label = wrapped(self.label, self.size, (head - foot) * scale)
-            bar.set_label(label, size=self.size, **LITERAL)
+            bar.set_label(self._label_beside, size=self.size, **LITERAL)
 
     def _write(self, words: str, point: Any, offset: Any, **style: Any) -> None:
         placing: dict[str, Any] = {"textcoords": "offset points", "annotation_clip": False}
@@ -158,6 +158,14 @@ class Surround:
     @property
     def _label_below(self) -> str:
         return wrapped(self.label.replace("\n", " "), self.size, 0.5 * self.width)
+
+    @property
+    def _label_beside(self) -> str:
+        return wrapped(self.label, self.size, min(self.aspect * self.width, self.height))
+
+    @property
+    def _bar_width(self) -> float:
+        return 0.0 if self.narrow else _BAR_AND_TICKS + height_of(self._label_beside, self.size)
 
     @property
     def _bar_height(self) -> float:

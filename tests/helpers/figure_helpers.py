@@ -116,6 +116,11 @@ def texts(labels):
     return [label.get_text() for label in labels]
 
 
+def words_in(figure):
+    figure.draw_without_rendering()
+    return " | ".join(text.get_text() for text in figure.findobj(lambda a: hasattr(a, "get_text")))
+
+
 def cells(ax):
     return np.ma.filled(ax.images[0].get_array().astype(float), np.nan)
 

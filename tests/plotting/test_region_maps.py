@@ -14,6 +14,7 @@ from figure_helpers import (
     subjects_with_one_change,
     texts,
     watching,
+    words_in,
 )
 from matplotlib import pyplot
 from matplotlib.figure import Figure
@@ -50,11 +51,6 @@ def quarters():
 
 def drawn(plot, *arguments, **options):
     return plot(*arguments, ax=Figure((10, 5)).add_subplot(), **options)
-
-
-def words_in(figure):
-    figure.draw_without_rendering()
-    return " | ".join(text.get_text() for text in figure.findobj(lambda a: hasattr(a, "get_text")))
 
 
 def side_of(image, chosen):
