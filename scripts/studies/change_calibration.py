@@ -1,6 +1,7 @@
 """Measure the level of the change and association tests, and what they find in real data.
 
-It prints the manual's tables. Cells that need BRAINGGM_DATA are skipped without it.
+It prints the tables of results/change_calibration.md. Cells that need BRAINGGM_DATA are skipped
+without it.
 
 Simulating is what costs. So a cell's simulated subjects are numbered, each with a seed of its
 own, and a draw takes some of them from a pool many times its size. For large cohorts, the pool is
@@ -61,7 +62,8 @@ class Cell:
     n_draws: int = 400
 
 
-def _subject(phases: Sequence[Any], partials: bool = False) -> Subject:
+def summarized(phases: Sequence[Any], partials: bool = False) -> Subject:
+    """Summarise one subject's one or two phases."""
     summaries = {
         name: summarize_phase(runs, name) for name, runs in zip("ab", phases, strict=False)
     }
@@ -71,7 +73,8 @@ def _subject(phases: Sequence[Any], partials: bool = False) -> Subject:
     return {name: replace(s, n_free=0 * s.n_free, series=None) for name, s in summaries.items()}
 
 
-def _lined_up(cohort: Sequence[Subject], kind: str = "correlation") -> Lineup:
+def lined_up(cohort: Sequence[Subject], kind: str = "correlation") -> Lineup:
+    """Line the subjects up, in their order."""
     named = {f"{number:05}": subject for number, subject in enumerate(cohort)}
     return line_up(named, take_survey(named, CHANGE if "b" in cohort[0] else ALONE), kind)
 
@@ -101,31 +104,40 @@ def _subjects(lineup: Lineup, unchanged: slice = slice(None)) -> Record:
     }
 
 
-def _rejections(lineup: Lineup, rng: Generator, design: Design | None = None) -> Record:
-    """Test the design, or else the mean change and each subject's."""
+def rejections(
+    lineup: Lineup, rng: Generator, design: Design | None = None, kind: str = "correlation"
+) -> Record:
+    """Test the design, or else the mean change and each subject's. Or one other table alone."""
     own = {} if design or not any(lineup.subjects[0].repeats) else _subjects(lineup)
     design = design or Design.of_mean(len(lineup.vectors))
     whole = _whole(lineup, design, rng)
-    pairs = _pairs(lineup.measures["correlation"].values, lineup.present, design, rng)
+    pairs = _pairs(lineup.measures[kind].values, lineup.present, design, rng)
+    # Where nothing is true, the false discovery rate is the chance of any discovery.
+    of_pairs = {
+        "Any pair": (pairs["pvalue"] <= ALPHA).any(),
+        "FDR": (pairs["qvalue"] <= ALPHA).any(),
+    }
+    if kind != "correlation":
+        return of_pairs
     record = {
         "Whole": whole["pvalue"] <= ALPHA,
         "Any region": (_regions(lineup, design, rng)["pvalue"] <= ALPHA).any(),
-        "Any pair": (pairs["pvalue"] <= ALPHA).any(),
     }
-    return record | ({} if design.lone else {"Size covers 0": whole["lower"] == 0}) | own
+    size = {} if np.isnan(whole["lower"]) else {"Size covers 0": whole["lower"] == 0}
+    return record | of_pairs | size | own
 
 
 @cache
 def _member(make: Maker, seed: int, number: int) -> Subject:
-    return _subject(make(np.random.default_rng([seed, number])))
+    return summarized(make(np.random.default_rng([seed, number])))
 
 
 def pooled(seed: int, rng: Generator, *, makers: list[Maker], n_first: int = 0) -> Record:
     """Test simulated subjects who do not change, or two groups of them whose changes are alike."""
     numbers = rng.choice(20 * len(makers), len(makers), replace=False)
-    lineup = _lined_up([_member(make, seed, n) for make, n in zip(makers, numbers, strict=True)])
+    lineup = lined_up([_member(make, seed, n) for make, n in zip(makers, numbers, strict=True)])
     in_second = np.arange(len(makers)) >= n_first
-    return _rejections(lineup, rng, Design.of_variable(in_second) if n_first else None)
+    return rejections(lineup, rng, Design.of_variable(in_second) if n_first else None)
 
 
 @cache
@@ -134,7 +146,7 @@ def _dealt(seed: int, source: Any, step: int, alter: Any, both: bool, *key: int)
     subject, lone, _ = key
     rng, runs = np.random.default_rng([seed, *key]), [run[:, ::step] for run in source()[subject]]
     target = alter(runs.pop(lone), rng)
-    return _subject([[alter(run, rng) for run in runs] if both else runs, target])
+    return summarized([[alter(run, rng) for run in runs] if both else runs, target])
 
 
 def _deal(
@@ -145,7 +157,7 @@ def _deal(
         version = 0 if alter in (data.untouched, data.coupled) else rng.integers(6)
         lone = rng.integers(len(people[subject]))
         cohort.append(_dealt(seed, source, step, alter, both, subject, lone, version))
-    return _lined_up(cohort)
+    return lined_up(cohort)
 
 
 def dealt(
@@ -158,7 +170,7 @@ def dealt(
     step: int = 3,
 ) -> Record:
     """Test real runs of one condition. Every ``step``-th region is used."""
-    return _rejections(_deal(seed, rng, [alter] * n_subjects, source, step), rng)
+    return rejections(_deal(seed, rng, [alter] * n_subjects, source, step), rng)
 
 
 def among_changed(seed: int, rng: Generator) -> Record:
@@ -170,7 +182,7 @@ def among_changed(seed: int, rng: Generator) -> Record:
 def dealt_groups(seed: int, rng: Generator, *, alter: Any) -> Record:
     """Alter both phases in a group of 5 of the 15 subjects."""
     lineup = _deal(seed, rng, [alter] * 5 + [data.untouched] * 10, data.forrest, 3, both=True)
-    return _rejections(lineup, rng, Design.of_variable(np.arange(15) < 5))
+    return rejections(lineup, rng, Design.of_variable(np.arange(15) < 5))
 
 
 def planted_region(seed: int, rng: Generator) -> Record:
@@ -180,8 +192,8 @@ def planted_region(seed: int, rng: Generator) -> Record:
     for subject, lone in enumerate(rng.integers(3, size=15)):
         changed = data.recoupled(data.forrest()[subject][lone], region, other)
         unchanged = _dealt(seed, data.forrest, 1, data.untouched, False, subject, lone, 0)
-        cohort.append(unchanged | {"b": _subject([changed])["a"]})
-    found = _regions(_lined_up(cohort), Design.of_mean(15), rng)
+        cohort.append(unchanged | {"b": summarized([changed])["a"]})
+    found = _regions(lined_up(cohort), Design.of_mean(15), rng)
     named = found["pvalue"] <= ALPHA
     return {
         "It ranks first": found["statistic"].argmax() == region,
@@ -192,16 +204,16 @@ def planted_region(seed: int, rng: Generator) -> Record:
 
 def person(seed: int, rng: Generator, *, frames: Sequence[list[int]], change: float = 0) -> Record:
     """Test one person's simulated runs."""
-    lineup = _lined_up([_subject(_varying(rng, frames, change))])
+    lineup = lined_up([summarized(_varying(rng, frames, change))])
     design = Design.of_variable(np.repeat([0, 1], [len(lengths) for lengths in frames]))
-    return _rejections(lineup, rng, design)
+    return rejections(lineup, rng, design)
 
 
 @cache
 def _mover(seed: int, number: int) -> tuple[float, Subject]:
     rng = np.random.default_rng([seed, number])
     motion = rng.uniform(0, 1)
-    return motion, _subject(_varying(rng, ((300,), (300,)), 0.4 * motion))
+    return motion, summarized(_varying(rng, ((300,), (300,)), 0.4 * motion))
 
 
 def due_to_covariate(seed: int, rng: Generator, *, grouped: bool, adjusted: bool) -> Record:
@@ -213,7 +225,7 @@ def due_to_covariate(seed: int, rng: Generator, *, grouped: bool, adjusted: bool
     design = Design.of_mean(24, covariates)
     if grouped:
         design = Design.of_variable(ranks >= 15, covariates)
-    return _rejections(_lined_up(cohort), rng, design)
+    return rejections(lined_up(cohort), rng, design)
 
 
 def _random_variable(kind: str | int, n_subjects: int, rng: Generator) -> Any:
@@ -227,7 +239,7 @@ def _random_variable(kind: str | int, n_subjects: int, rng: Generator) -> Any:
 @cache
 def _real_lineup(read: Any, reference: str, target: str) -> Lineup:
     both = [given for given in read().values() if reference in given and target in given]
-    return _lined_up([_subject([given[reference], given[target]]) for given in both])
+    return lined_up([summarized([given[reference], given[target]]) for given in both])
 
 
 def relabelled(
@@ -237,13 +249,13 @@ def relabelled(
     lineup = _real_lineup(*source)
     covariates = rng.standard_normal((len(lineup.vectors), n_covariates))
     values = _random_variable(tested, len(covariates), rng)
-    return _rejections(lineup, rng, Design.of_variable(values, covariates))
+    return rejections(lineup, rng, Design.of_variable(values, covariates))
 
 
 @cache
 def _rester(seed: int, subject: int, alter: Any, version: int) -> Subject:
     run = data.resting()["run"][subject].astype(np.float64)
-    return _subject([alter(run, np.random.default_rng([seed, subject, version]))])
+    return summarized([alter(run, np.random.default_rng([seed, subject, version]))])
 
 
 def one_phase(
@@ -265,28 +277,33 @@ def one_phase(
         else _rester(seed, subject, data.untouched, 0)
         for subject, value in zip(chosen, values, strict=True)
     ]
-    return _rejections(_lined_up(cohort), rng, Design.of_variable(values, covariates))
+    return rejections(lined_up(cohort), rng, Design.of_variable(values, covariates))
 
 
 @lru_cache(maxsize=1)
 def _pool(make: Maker, seed: int, size: int, kind: str = "correlation") -> Lineup:
     generators = (np.random.default_rng([seed, number]) for number in range(size))
-    return _lined_up([_subject(make(rng), kind == "partial") for rng in generators], kind)
+    return lined_up([summarized(make(rng), kind == "partial") for rng in generators], kind)
 
 
 def _some(pool: Lineup, n_subjects: int, rng: Generator) -> Lineup:
-    rows = rng.choice(len(pool.subjects), n_subjects, replace=False)
-    plain = pool.measures["correlation"]
+    return some_rows(pool, rng.choice(len(pool.subjects), n_subjects, replace=False))
+
+
+def some_rows(pool: Lineup, rows: Any) -> Lineup:
+    """Take some subjects from a line-up."""
     return Lineup(
         subjects=[pool.subjects[row] for row in rows],
-        measures={"correlation": plain._replace(values=plain.values[rows])},
+        measures={
+            kind: own._replace(values=own.values[rows]) for kind, own in pool.measures.items()
+        },
         **{name: getattr(pool, name)[rows] for name in ("vectors", "angles", "present")},
     )
 
 
 def many(seed: int, rng: Generator, *, make: Maker, n_subjects: int) -> Record:
     """Test so many unchanged subjects that their whitening of regions is the pool's."""
-    return _rejections(_some(_pool(make, seed, 20 * n_subjects), n_subjects, rng), rng)
+    return rejections(_some(_pool(make, seed, 20 * n_subjects), n_subjects, rng), rng)
 
 
 @cache

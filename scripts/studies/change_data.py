@@ -164,6 +164,11 @@ def shortened(run: Floats, rng: Generator, share: float = 1 / 4) -> Floats:
     return run[rng.integers(len(run) - length + 1) :][:length]
 
 
+def low_passed(run: Floats, share: float) -> Floats:
+    """Keep this share of the frequencies, with a filter of order 5."""
+    return signal.sosfiltfilt(signal.butter(5, share, output="sos"), run, axis=0)
+
+
 def noisier(run: Floats, rng: Generator) -> Floats:
     """Add white noise of each region's own variance."""
     return run + run.std(axis=0) * rng.standard_normal(run.shape)

@@ -65,11 +65,11 @@ class OwnProducts:
         return matrix[self.first, self.second] * self.scale
 
     def of_vectors(self, vectors: _Floats) -> _Floats:
-        """Return the entries of the rows' inner products."""
+        """Return the entries of the rows' inner products, for each of a stack of matrices."""
         one, other = self.first[self.n_units :], self.second[self.n_units :]
-        squares = np.einsum("sm,sm->s", vectors, vectors)
-        products = np.einsum("km,km->k", vectors[one], vectors[other])
-        return np.concatenate([squares, products]) * self.scale
+        squares = np.einsum("rsm,rsm->rs", vectors, vectors)
+        products = np.einsum("rkm,rkm->rk", vectors[:, one], vectors[:, other])
+        return np.hstack([squares, products]) * self.scale
 
     def of_contrasts(self, contrasts: _Floats) -> _Floats:
         """Return, in a row for each contrast, the weights that it gives to the entries."""

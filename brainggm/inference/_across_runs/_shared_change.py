@@ -21,6 +21,7 @@ _Floats = NDArray[np.float64]
 # Regions' resamples are summed in float32. No tie within its error may count for rejecting.
 _ROUNDING = 1e-4
 _LEAST_FREEDOM = 2
+_REGION_TILES = 8  # Regions are read in pieces this much smaller than usual, to stay in the cache.
 
 
 class SharedChange(NamedTuple):
@@ -106,16 +107,19 @@ def shared_by_region(
         return {name: np.full(n_regions, np.nan) for name in names}
     contrasts = design.contrasts(n_resamples, rng)
     few_units = 4 * len(vectors) < n_regions
-    entries, totals, grams = [], np.empty(n_regions), []
-    for region in range(n_regions):
-        own = vectors.take(np.delete(places[region], region), axis=1).astype(np.float64)
+    entries, totals, grams = [], [], []
+    places = places[~np.eye(n_regions, dtype=bool)].reshape(n_regions, -1)
+    for tile in column_tiles(_REGION_TILES * len(vectors) * n_regions, n_regions):
+        own = vectors.take(places[tile], axis=1).astype(np.float64).swapaxes(0, 1)
         # The two orders of the product have the same sum of squares.
-        products = own @ own.T if len(own) < n_regions else own.T @ own
+        products = (
+            own @ own.swapaxes(1, 2) if len(vectors) < n_regions else own.swapaxes(1, 2) @ own
+        )
         entries.append(design.own_products.of_vectors(own))
-        totals[region] = np.sum(products**2)
+        totals.append(np.einsum("rst,rst->r", products, products))
         if few_units:
-            grams.append(products)
-    moments = _moments(design, np.transpose(entries), totals)
+            grams.extend(products)
+    moments = _moments(design, np.concatenate(entries).T, np.concatenate(totals))
     sums = partial(_from_grams, _products(grams)) if few_units else partial(_from_pairs, vectors)
 
     def measure(batch: _Floats) -> Resampled:
@@ -250,14 +254,16 @@ def _statistics(
         shares, squares, weights = shares[kept], squares[kept], weights[kept]
     sums = squares - shares @ moments.own
     # A contrast that leans on noisy units varies more, as that of a small, noisy group does.
-    variance = (shares @ moments.noise) ** 2
+    variance, factors = np.square(shares @ moments.noise), 2 * weights
     if design.families is None:
         variance -= shares**2 @ moments.noise**2
-        variance /= 1 - np.sum(shares**2, axis=1, keepdims=True)
-    variance *= 2 * weights[:, None]
+        factors /= 1 - np.sum(shares**2, axis=1)
+    square = (sums[:1] / weights[:1, None]).ravel() / _information(design)
+    variance *= factors[:, None]
     variance *= moments.energy
     variance[variance <= 0] = np.inf
-    return sums / np.sqrt(variance), (sums[:1] / weights[:1, None]).ravel() / _information(design)
+    sums /= np.sqrt(variance, out=variance)
+    return sums, square
 
 
 def _products(grams: list[_Floats]) -> _Floats:
