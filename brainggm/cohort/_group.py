@@ -43,20 +43,32 @@ if TYPE_CHECKING:
     from brainggm.inference import CohortGraph, PhaseSummary
 
 
+_MOST_BYTES_KEPT = 2**27
+
+
 @dataclass(frozen=True, eq=False)
 class Summaries(Mapping[str, Mapping[str, "PhaseSummary"]]):
     """Some subjects' phase summaries, read when they are asked for.
 
-    Their long memory and their regions' ids are small, and kept on the way past.
+    Their long memory and their regions' ids are small, and kept on the way past. So are the
+    summaries themselves as far as there is room, since the tests go through them a dozen times.
     """
 
     read: Callable[[str], Any]
     subjects: Sequence[str]
     _memory: dict[str, Mapping[str, MemoryResult]] = field(default_factory=dict)
     _regions: dict[Any, None] = field(default_factory=dict)
+    _kept: dict[str, Mapping[str, PhaseSummary]] = field(default_factory=dict)
+    _sizes: dict[str, int] = field(default_factory=dict)
 
     def __getitem__(self, subject: str) -> Mapping[str, PhaseSummary]:
+        if subject in self._kept:
+            return dict(self._kept[subject])
         phases, self._memory[subject] = self.read(subject) or ({}, {})
+        parts = (part for phase in phases.values() for part in vars(phase).values())
+        self._sizes[subject] = sum(getattr(part, "nbytes", 0) for part in parts)
+        if sum(self._sizes.values()) <= _MOST_BYTES_KEPT:
+            self._kept[subject] = phases
         for phase in phases.values():
             self._regions.update(dict.fromkeys(phase.regions.tolist()))
         return dict(phases)

@@ -54,11 +54,13 @@ def run_locally(task: Task, jobs: Iterable[Any], n_pending: int, n_cores: int) -
     pools = [_single_process_pool() for _ in range(n_workers)]
     threads = [len(range(slot, n_cores, n_workers)) for slot in range(n_workers)]
     running: dict[Future[Any], tuple[int, Any]] = {}
-    waiting = iter(jobs)
+    waiting = enumerate(jobs, 1)
 
     def start_next(slot: int) -> None:
-        for job in islice(waiting, 1):
-            call = (_run_watched, task, job, threads[slot], os.getpid())
+        for number, job in islice(waiting, 1):
+            # The last of a queue takes over the cores that the others are about to leave.
+            n_threads = n_cores if number == n_pending > n_workers else threads[slot]
+            call = (_run_watched, task, job, n_threads, os.getpid())
             try:
                 future = pools[slot].submit(*call)
             except BrokenExecutor:

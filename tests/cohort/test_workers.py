@@ -22,6 +22,11 @@ def test_workers_share_the_cores_without_oversubscribing(monkeypatch):
     assert sorted(threads) == [2, 3] and blas == (1, 1)
 
 
+def test_the_last_of_a_queue_gets_every_core():
+    threads = {job: output[1] for job, output in run_locally(where_and_how, "abc", 3, 2)}
+    assert threads == {"a": 1, "b": 1, "c": 2}
+
+
 def test_no_more_workers_start_than_memory_holds(monkeypatch):
     monkeypatch.setattr(_workers, "memory_budget", lambda: 1.5 * 2**30)
     assert {out[:2] for _, out in run_locally(where_and_how, "ab", 2, 8)} == {(os.getpid(), 8)}

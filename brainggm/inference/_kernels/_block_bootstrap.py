@@ -91,7 +91,8 @@ def nested_peaks(
         for t in range(depth):
             residual = _residual(values, starts, first, t, regressors, slopes)
             store(residuals, t * TILE, residual)
-        for step in range(n_steps):
+        # Regions join in the order of ``off``, and leave no residual from then on.
+        for step in range(min(n_steps, first + ROWS)):
             slope = in_every_lane(step_slopes, first * n_steps + step * ROWS)
             row = step * depth * LANES
             _take_off(residuals, slope, flat_basis, flat_z, row, 0, rest, sums)
