@@ -23,7 +23,7 @@ from brainggm.cohort._output._folder import (
     summaries_archive,
 )
 from brainggm.cohort._output._tables import cohort_files
-from brainggm.cohort._own_atlas import on_atlas
+from brainggm.cohort._own_atlas import on_atlas, with_own_atlas
 from brainggm.cohort._results import (
     CohortResult,
     ComparisonResult,
@@ -171,7 +171,8 @@ def load_cohort(out_dir: str | os.PathLike[str]) -> CohortResult:
         )
     stored = unpack(data)
     subjects = StoredSubjects(output.path, stored["subjects"], settings=stored["settings"])
-    return CohortResult(**up_to_date(stored | {"subjects": subjects, "out_dir": output.path}))
+    fields = up_to_date(stored | {"subjects": subjects, "out_dir": output.path})
+    return with_own_atlas(CohortResult(**fields))
 
 
 def _not_finished(output: OutputFolder) -> InputError:
