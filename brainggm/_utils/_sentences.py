@@ -17,11 +17,15 @@ class Rank(IntEnum):
 
 @dataclass(frozen=True)
 class Sentence:
-    """One fact. Its ``items`` list the leading cases, of which a full screen keeps the first."""
+    """One fact. Its ``items`` list the leading cases, of which a full screen keeps the first.
+
+    One that ``continues`` what is said of a target or group is indented under that.
+    """
 
     text: str
     rank: Rank = Rank.ESSENTIAL
     items: tuple[str, ...] = ()
+    continues: bool = False
 
     def demoted(self, rank: Rank) -> Self:
         """Give it no better a rank than this."""
@@ -33,4 +37,8 @@ class Sentence:
 
 def as_lines(sentences: Iterable[Sentence]) -> list[str]:
     """Give each sentence a line, and each of its items an indented one."""
-    return [line for one in sentences for line in (one.text, *(f"  {item}" for item in one.items))]
+    lines = []
+    for sentence in sentences:
+        indent = "  " if sentence.continues else ""
+        lines += [indent + sentence.text, *(f"{indent}  {item}" for item in sentence.items)]
+    return lines

@@ -26,7 +26,11 @@ def test_it_opens_alone_and_every_picture_decodes(tab, mixed_report):
     assert tab.requests == [mixed_report.resolve().as_uri()]
     assert tab.each("img", "e.naturalWidth > 0 && e.alt.length > 0") == [True] * len(figures(page))
     assert all(tab.each("a", "document.querySelector(e.hash) !== null"))
-    assert all(tab.each(".tally", "e.getBoundingClientRect().bottom < innerHeight"))
+
+
+def test_the_summary_fits_a_laptops_window(chromium, mixed_report):
+    chromium.open(mixed_report, 1366)
+    assert chromium.each("#summary", "e.getBoundingClientRect().bottom")[0] < 650
 
 
 def test_names_stay_text(tab):
@@ -62,8 +66,10 @@ def test_sorting_keeps_missing_values_last(tab):
 
 
 def test_a_subject_can_be_found_and_a_link_opens_it(tab):
+    tab.each("#sections", "e.open = true")
     tab.each("#filter", "(e.value = 'BROK', e.dispatchEvent(new Event('input')))")
     assert tab.each(".subject", "e.checkVisibility()") == [False] * 4 + [True]
+    tab.each("#sections", "e.open = false")
     tab.each("#cohort-table tr:nth-child(2) a", "e.click()")
     assert tab.each(".subject", "e.open && e.checkVisibility()") == [False, True] + [False] * 3
 

@@ -178,6 +178,9 @@ def test_a_change_is_shown_by_region_network_and_pair_with_its_checks(study, pag
     regions, first = section(page, "regions"), test.by_region.iloc[0]
     name = ATLAS.set_index("region")["name"][first.region]
     assert re.search(rf"with the region {name} \w+ {first['size']:#.2g} ", words(regions))
+    assert f"clearly: {name}: size" in words(section(page, "change")).replace(
+        "largest in", "clearly"
+    )
     brain, partners = figures(regions)
     assert "From above" in brain and "Green: the region itself" in partners
 

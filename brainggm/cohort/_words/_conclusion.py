@@ -39,13 +39,20 @@ class Answer:
     sentences: Mapping[tuple[str, ...], list[Sentence]]
 
     def lines(self, last: Rank = Rank.DETAIL, first: Rank = Rank.ESSENTIAL) -> list[Sentence]:
-        """Give the sentences of these ranks. Where targets differ, each one's first names it."""
-        lines = []
+        """Give the sentences of these ranks, naming the targets where they differ.
+
+        A target's name stands before its first sentence, and the others continue that one.
+        """
+        lines, is_split = [], sum(1 for labels in self.sentences if labels) > 1
         for labels, sentences in self.sentences.items():
             own = [sentence for sentence in sentences if first <= sentence.rank <= last]
-            if own and labels and len([key for key in self.sentences if key]) > 1:
-                own[0] = replace(own[0], text=f"{' and '.join(labels)}: {own[0].text}")
-            lines += own
+            for place, sentence in enumerate(own):
+                if not (is_split and labels):
+                    lines.append(sentence)
+                elif place and len(labels) == 1:
+                    lines.append(replace(sentence, continues=True))
+                else:
+                    lines.append(replace(sentence, text=f"{and_list(labels)}: {sentence.text}"))
         return lines
 
 
@@ -215,11 +222,14 @@ def _direct(
 def _graph_sizes(cohort: CohortResult) -> Iterator[Sentence]:
     if not cohort.graphs:
         return
-    (phase, graph), *others = cohort.graphs.items()
-    sizes = [f"{count(graph.n_edges, 'direct connection')} in {phase}"]
-    sizes += [f"{own.n_edges:,} in {name}" for name, own in others]
+    # A graph grows with its subjects, so unlike numbers of them are told.
+    unlike = len({graph.n_subjects for graph in cohort.graphs.values()}) > 1
+    sizes: list[str] = []
+    for phase, graph in cohort.graphs.items():
+        edges = f"{graph.n_edges:,}" if sizes else count(graph.n_edges, "direct connection")
+        sizes.append(f"{edges} in {phase}" + (f" (n = {graph.n_subjects:,})" if unlike else ""))
     yield Sentence(f"The cohort's graph has {and_list(sizes)}.")
-    if others:
+    if len(sizes) > 1:
         text = "Two graphs differ by chance alone, so only the test says which edges changed."
         yield Sentence(text, Rank.DETAIL)
 

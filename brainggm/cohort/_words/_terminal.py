@@ -104,7 +104,7 @@ def summarize(cohort: CohortResult) -> str:
         blocks=[block for block in _blocks(cohort, findings(cohort)) if block.text],
         about_all=about_all,
         of_subjects=grouped(of_subjects),
-        mild=grouped(record for record in wrong.warnings if record.code in _MILD),
+        mild=grouped({r.code: r for r in wrong.warnings if r.code in _MILD}.values()),
         gaps=_gaps(wrong),
     )
     room = _room(cohort)
@@ -152,8 +152,9 @@ def _blocks(cohort: CohortResult, found: Findings) -> Iterator[_Block]:
 
 def _sentence_blocks(sentence: Sentence) -> Iterator[_Block]:
     """Keep a sentence with its first item. The others are spare."""
-    items = [wrap(item, "     ") for item in sentence.items]
-    yield _Block(_lines(wrap(sentence.text, "   "), *items[:1]), sentence.rank)
+    indent = "     " if sentence.continues else "   "
+    items = [wrap(item, f"{indent}  ") for item in sentence.items]
+    yield _Block(_lines(wrap(sentence.text, indent), *items[:1]), sentence.rank)
     yield from (_Block(item, Rank.SPARE) for item in items[1:])
 
 

@@ -101,8 +101,9 @@ def describe(
         for one in result._comparisons:
             own, places = _WholeNetwork(one), Places(one, names)
             described.whole.append(Sentence(own.against_reference()))
-            described.whole.extend(_at_most(Rank.USUAL, [*own.size(), *own.rivals()]))
-            described.whole.extend(_at_most(Rank.SPARE, list(places.regions_to_pairs())))
+            where = (sentence.demoted(Rank.SPARE) for sentence in places.regions_to_pairs())
+            for sentence in (*own.size(), *own.rivals(), *where):
+                described.whole.append(replace(sentence, continues=True))
             described.hypotheses.extend(_of_group(one, list(places.hypotheses())))
             described.direct.extend(_of_group(one, list(places.direct())))
     else:
@@ -112,11 +113,6 @@ def describe(
         described.direct.extend(places.direct())
     described.whole.extend(others)
     return described
-
-
-def _at_most(rank: Rank, sentences: list[Sentence]) -> list[Sentence]:
-    """Let these sentences give way on a full screen, except for those that warn of something."""
-    return [s if s.rank == Rank.ESSENTIAL else s.demoted(rank) for s in sentences]
 
 
 def _of_group(result: ChangeResult, sentences: list[Sentence]) -> list[Sentence]:
@@ -230,7 +226,12 @@ class _WholeNetwork:
     def _in_correlations(self) -> Iterator[Sentence]:
         result, design = self.result, self.design
         (lower, upper), rms = result.rms_interval, result.rms_difference
-        if is_found(result):
+        if is_found(result) and rms == 0:
+            bound = (
+                "" if np.isnan(upper) else f": at most {upper:.2g}{self._per} (root mean square)"
+            )
+            yield Sentence(f"In plain correlations it is too small to measure{bound}.")
+        elif is_found(result):
             interval = "" if np.isnan(upper) else f"; {self._interval} {lower:.2g} to {upper:.2g}"
             by = f"{design.terms.in_correlations} by {rms:.2g}{self._per}"
             yield Sentence(f"{by} (root mean square{interval}).")
