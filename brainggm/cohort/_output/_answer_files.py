@@ -54,6 +54,11 @@ _DIRECT = {
     "strength": "Mean {measure} over all phases and subjects.",
     "status": "Where qvalue is at most Level: gained or lost if the edge crosses MinStrength, else "
     "stronger or weaker. Otherwise: no change shown.",
+    "difference_without_stimulus": "For a named edge, the difference that remains without the "
+    "response that subjects share.",
+    "lower_without_stimulus": "Lower end of its {confidence} interval.",
+    "upper_without_stimulus": "Upper end of that interval.",
+    "pvalue_without_stimulus": "Its p-value, for this row by itself.",
     **LENGTH,
 }
 _OWN_VALUES = {

@@ -118,7 +118,10 @@ class ChangeResult(Displayable):
         ``strength`` is its mean over all phases and subjects. Where ``qvalue`` is at most
         ``level``, the ``status`` is "gained" or "lost" if it crosses ``min_strength``, and else
         "stronger" or "weaker"; otherwise it is "no change shown". A slope, or a difference between
-        changes, is only ever stronger or weaker. None for under three subjects.
+        changes, is only ever stronger or weaker. Where a phase is locked in time, a named edge also
+        has ``difference_without_stimulus``, from ``lower_without_stimulus`` to
+        ``upper_without_stimulus``, and the uncorrected ``pvalue_without_stimulus``. None for under
+        three subjects.
     direct_values : pandas.DataFrame or None
         For each edge that ``direct`` names, each ``subject``'s own ``value``. Where that is a
         change, it is ``target`` minus ``reference``.
