@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft, ndimage, signal
+from scipy import fft, ndimage
 
 from brainggm.io import History
 
@@ -42,6 +42,8 @@ def _butterworth(
     values: _Floats, slow: float | None, fast: float | None, order: int
 ) -> Iterator[_Floats]:
     """Filter forwards and backwards: with XCP-D's padding, and with nilearn's and SciPy's."""
+    from scipy import signal  # Importing it takes a second, which few commands need to spend.
+
     kind = "bandpass" if slow and fast else "highpass" if slow else "lowpass"
     cutoffs = [slow, fast] if slow and fast else slow or fast
     sections = signal.butter(order, cutoffs, kind, fs=1, output="sos")

@@ -247,6 +247,15 @@ def regressing(
     return cohort
 
 
+def real_phases(rng: Generator) -> Cohort:
+    """Take two real phases of 6 subjects of one study, and cut one phase to 40 frames or more."""
+    study = [data.song_runs, data.propofol][rng.integers(2)]()
+    phases = rng.choice(list(max(study.values(), key=len)), 2, replace=False)
+    having = [[own[p][0] for p in phases] for own in study.values() if set(phases) <= set(own)]
+    n_frames = round(40 * 15 ** rng.random())
+    return [(having[k][0], having[k][1][:n_frames]) for k in rng.permutation(len(having))[:6]]
+
+
 def _cells() -> Iterator[tuple[str, Cell]]:
     short, long = partial(watching, short_runs, band=RESTING_BAND), partial(watching, long_runs)
     wide_runs = partial(long_runs, step=1)
@@ -332,6 +341,7 @@ def _cells() -> Iterator[tuple[str, Cell]]:
             f"global-{name}",
             Cell(f"Global signal regressed {label}", "global", cohort, 400, design),
         )
+    yield "global-real", Cell("Real phases as they are, one cut short, 6", "global", real_phases)
 
 
 CELLS = dict(_cells())

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from brainggm.exceptions import SingularCovarianceError
 from brainggm.inference._across_runs._direct_edges import UNCHANGED, DirectEdges
 from brainggm.inference._across_runs._measures import Sample
+from brainggm.inference._across_runs._neighbourhoods import Neighbourhoods
 from brainggm.inference._across_runs._pair_tables import Effects, PairModels
 from brainggm.inference._across_runs._phase_summary import PhaseSummary
 from brainggm.inference._across_runs._shared_response import Residuals
@@ -74,10 +75,14 @@ class EdgesWithoutStimulus:
             return self._table
         columns = {name: np.full(len(self._table), np.nan) for name in _COLUMNS.values()}
         if self._present.any():
-            chosen, weights = self._chosen, np.array(self._direct.weights.weights)
-            values = weights @ self._spread_out() * self._present
-            effects = Effects(chosen.regions, chosen.rows, chosen.columns, values, self._present)
-            estimates = PairModels.of(effects, self._model.design).estimates(values, alpha)
+            direct, rows, weights = self._direct, self._model.rows, self._direct.weights.weights
+            tested = _effects(
+                direct.chosen, np.dot(weights, direct.values[rows]), direct.present[rows]
+            )
+            named = _effects(self._chosen, np.dot(weights, self._spread_out()), self._present)
+            # A few edges cannot tell how noisy a subject is.
+            models = PairModels.of(replace(named, source=tested), self._model.design)
+            estimates = models.estimates(named.values, alpha)
             for estimate, name in _COLUMNS.items():
                 columns[name][self._named] = estimates[estimate]
         return self._table.assign(**columns)
@@ -92,6 +97,10 @@ class EdgesWithoutStimulus:
             mean = (values[units] * present).sum(axis=0) / present.sum(axis=0).clip(1)
             values[units] += lost[units, :, None] * (values[units] - mean)
         return values
+
+
+def _effects(pairs: Neighbourhoods, values: NDArray[Any], present: NDArray[np.bool_]) -> Effects:
+    return Effects(pairs.regions, pairs.rows, pairs.columns, values * present, present)
 
 
 def _of_residuals(

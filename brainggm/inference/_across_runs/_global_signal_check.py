@@ -34,8 +34,10 @@ _MOST_MEAN_CORRELATION = 0.05
 _FEWEST_REGIONS = 20
 # A sum is constant if its variance is under about this share of a region's.
 _CONSTANT = 1e-6
-# Its weights count as positive at this share. Without such a sum, real runs reach 0.94.
-_POSITIVE_SHARE = 0.95
+# The share of its weights that are positive, from which it is a global signal, and up to which it
+# is none. Short runs that lost the signal of other voxels lie in between.
+_POSITIVE = 0.97
+_MIXED = 0.9
 # It must also be this near to the plain mean, as a squared cosine.
 _NEAR_THE_MEAN = 0.3
 # A run with few frames has many constant sums, and by chance a positive one. So the side that has
@@ -65,8 +67,8 @@ class _Finding(NamedTuple):
 class _Constants(NamedTuple):
     """How many independent sums of regions are constant, and whether one is a global signal."""
 
-    count: float
-    has_global_signal: bool
+    n_sums: float
+    has_global_signal: bool | None
 
 
 class GlobalSignalCheck:
@@ -127,12 +129,12 @@ class GlobalSignalCheck:
         if all(self._record(row, runs.phase) for runs in (regressed, kept) for row in runs.rows):
             return None
         own = self._constants_of(regressed)
-        exact = [one.has_global_signal for one in own]
+        exact = [one.has_global_signal is True for one in own]
         if np.mean(exact) + 1 < _LEAST_SHARES:
             return None
         theirs = self._constants_of(kept)
-        shares = np.mean(exact) + np.mean([not one.has_global_signal for one in theirs])
-        more = np.median([one.count for one in own]) - np.median([one.count for one in theirs])
+        shares = np.mean(exact) + np.mean([one.has_global_signal is False for one in theirs])
+        more = np.median([one.n_sums for one in own]) - np.median([one.n_sums for one in theirs])
         if shares < _LEAST_SHARES or round(more) > 1 + _SPARE_CONSTANTS * len(self._survey.regions):
             return None
         return _Finding(regressed, kept, False, sum(exact), len(exact))
@@ -188,8 +190,10 @@ def _constant_sums(phase: PhaseSummary) -> _Constants:
     np.fill_diagonal(matrix, 1 + _CONSTANT)
     projection = _CONSTANT * linalg.inv(matrix, overwrite_a=True, check_finite=False)
     weights = projection.sum(axis=1)
-    is_global = weights.mean() > _NEAR_THE_MEAN and np.mean(weights > 0) >= _POSITIVE_SHARE
-    return _Constants(float(projection.trace()), bool(is_global and _strength(phase) < _WEAK))
+    n_sums, positive = float(projection.trace()), np.mean(weights > 0)
+    if weights.mean() < _NEAR_THE_MEAN or positive <= _MIXED:
+        return _Constants(n_sums, False)
+    return _Constants(n_sums, True if positive >= _POSITIVE and _strength(phase) < _WEAK else None)
 
 
 def _row(found: list[_Finding]) -> Check:

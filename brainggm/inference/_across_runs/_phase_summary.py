@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from brainggm._utils._limits import check_memory
+from brainggm._utils._limits import check_memory, check_pairs
 from brainggm._utils._messages import warn
 from brainggm._utils._threads import single_threaded_blas
 from brainggm.exceptions import InputError
@@ -132,6 +132,7 @@ def summarize_phase(phase: SeriesLike, name: str) -> PhaseSummary:
             f"{series.source} has {len(columns)} regions that vary in every run, and a "
             "correlation needs two. Check that it holds time x regions."
         )
+    check_pairs(str(series.source), len(series), len(columns))
     check_memory(f"Summarising {series.source}", 16 * (3 + len(recordings)) * len(columns) ** 2)
     with single_threaded_blas():
         moments = [_moments(run, columns) for run in recordings]

@@ -182,7 +182,8 @@ class _Sum:
 
     @cached_property
     def mean(self) -> _Mean:
-        return _Mean(self.values / np.maximum(self._counts, 1), self.n_recordings > 0)
+        values = np.divide(self.values, self._counts.clip(1), dtype=np.float32)
+        return _Mean(values, self.n_recordings > 0)
 
     def mean_without(self, recording: _Recording, frames: _Frames) -> _Mean:
         """Return the mean of the other recordings, in the regions that this one has."""
@@ -196,7 +197,7 @@ class _Sum:
 
     @cached_property
     def _share_of_each_other(self) -> _Values:
-        return (self._counts > 1) / np.maximum(self._counts - 1, 1)
+        return np.divide(self._counts > 1, (self._counts - 1).clip(1), dtype=np.float32)
 
 
 def _grown(array: NDArray[Any], length: int) -> NDArray[Any]:
