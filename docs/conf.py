@@ -45,6 +45,16 @@ def _shorten_warnings(gallery_conf: dict[str, Any], example: str | None) -> None
     warnings.formatwarning = describe
 
 
+def _offer_results(app: Any, page: str, source: list[str]) -> None:
+    """Make downloads of the links to the studies' tables, which lie outside the manual."""
+    source[0] = source[0].replace("](../../scripts/", "](path:../../scripts/")
+
+
+def setup(app: Any) -> None:
+    """Connect that to Sphinx."""
+    app.connect("source-read", _offer_results)
+
+
 sphinx_gallery_conf = {
     "examples_dirs": "../examples",
     "gallery_dirs": "auto_examples",
