@@ -68,7 +68,7 @@ def _units_needed(name: str, design: Design, level: float) -> str:
     n_flipped = math.ceil(1 - math.log2(level))
     each = next(n for n in range(2, 99) if 2 / math.comb(2 * n, n) <= level or n == 98)
     if design.families is not None:
-        return f"{n_flipped} families that bear on the question"
+        return f"{n_flipped} families that bear on the question" if design.is_flipped else "more"
     return {
         "cohort": f"{n_flipped} subjects",
         "person": f"{each} runs of each phase",
@@ -175,7 +175,7 @@ def notes_on(
             lightest=lightest,
             heaviest=heaviest,
         )
-    if model.design.strata is not None:
+    if model.design.strata is not None and not model.design.is_flipped:
         note(
             "permuted_within_categories",
             f"The spread of {model.predictor or 'the groups'} differs between the categories of "

@@ -1,6 +1,7 @@
 """The linear model across subjects, and its resampled contrasts."""
 
 import math
+from collections import Counter
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations, permutations
@@ -21,6 +22,9 @@ NEGLIGIBLE = 1e-9
 _TILE_VALUES = 2**20  # Trades memory against time, and changes no result.
 # The level at which a variable counts as spread more widely in some categories than in others.
 _UNEQUAL_SPREAD = 0.05
+# Permuting families of one size leaves in place what the contrast sets between sizes. From this
+# share of it on, that would cost more than flipping does.
+_MOST_BETWEEN_SIZES = 1 / 3
 
 
 def column_tiles(n_rows: int, n_columns: int) -> list[slice]:
@@ -38,8 +42,8 @@ class Design:
     nuisance has the ones. With ``strata``, units trade places only within their own.
 
     ``families`` numbers the units' families from 0, and is None if nobody has a relative. Families
-    differ in size and kind, so they cannot trade places. Whatever is tested, resampling then
-    flips the signs of whole families.
+    of one size then trade places whole, and relatives trade theirs. Where that would not serve,
+    the signs of whole families are flipped.
     """
 
     tested: _Floats
@@ -76,7 +80,7 @@ class Design:
         families = None if labels is None else np.unique(labels, return_inverse=True)[1]
         if families is None or len(set(families)) == len(families) or self.lone:
             return self if self.families is None else replace(self, families=None)
-        return replace(self, families=families, strata=None)
+        return replace(self, families=families)
 
     def among(self, kept: NDArray[Any]) -> Self:
         """Return the design of some of the units."""
@@ -165,23 +169,24 @@ class Design:
 
     def n_patterns(self) -> int:
         """Count the distinct resamples, the observed one included. Mirror images count once."""
-        if self._is_flipped:
+        if self.is_flipped:
             return int(2 ** (len(self._flippable) - 1))
         values = self.tested - self.tested.mean() if self.lone else self.residuals(self.tested)
         values = np.round(values / max(np.abs(values).max(), NEGLIGIBLE), 9)
         count, mirrored = 1, True
         for members in self._exchangeable:
-            own = np.sort(values[members])
-            ties = np.unique(own, return_counts=True)[1].tolist()
-            count *= math.factorial(len(own)) // math.prod(map(math.factorial, ties))
-            mirrored = mirrored and np.allclose(own, -own[::-1])
+            rows = np.sort(values[members], axis=1).tolist()
+            count *= _n_orders(list(map(tuple, rows))) * math.prod(map(_n_orders, rows))
+            mirrored = mirrored and sorted(rows) == sorted(np.sort(-values[members]).tolist())
         return max(count // 2, 1) if mirrored else count
 
     def is_enumerated(self, n_resamples: int) -> bool:
         """Tell whether the patterns are so few that every one is taken."""
-        if self._is_flipped or self.lone:
+        if self.is_flipped or self.lone:
             return self.n_patterns() <= n_resamples + 1
-        if self.in_second is None and self.strata is None:
+        if self.families is not None or self.strata is not None:
+            return False
+        if self.in_second is None:
             return math.factorial(len(self.tested)) <= n_resamples + 1
         return self.nuisance.shape[1] == 1 and self.n_patterns() <= n_resamples + 1
 
@@ -196,7 +201,7 @@ class Design:
         n_bytes = 40 * n_units * (self.n_patterns() if exact else n_resamples)
         check_memory(f"Resampling {n_units:,} units", n_bytes, f"Lower {option('n_resamples')}")
         drawn: NDArray[Any]
-        if self._is_flipped:
+        if self.is_flipped:
             drawn = np.where(self._flips(n_resamples, exact, rng), -observed, observed)
         elif self.lone:
             # Permuted residuals would pass for more patterns than the units who can be the one.
@@ -207,17 +212,34 @@ class Design:
         elif exact:
             drawn = np.array(list(permutations(observed))[1:])
         else:
-            drawn = np.tile(observed, (n_resamples, 1))
+            drawn = np.empty((n_resamples, n_units))
             for members in self._exchangeable:
-                drawn[:, members] = rng.permuted(drawn[:, members], axis=1)
+                order = rng.permuted(np.tile(np.arange(len(members)), (n_resamples, 1)), axis=1)
+                moved = observed[members][order]
+                drawn[:, members] = moved if members.shape[1] == 1 else rng.permuted(moved, axis=2)
         rows = self.residuals(np.vstack([observed, drawn]))
         lengths = np.linalg.norm(rows, axis=1)
         kept = lengths > NEGLIGIBLE * lengths[0]  # A resample may coincide with a covariate.
         return rows[kept] / lengths[kept, None]
 
-    @property
-    def _is_flipped(self) -> bool:
-        return not self.permuted or self.families is not None
+    @cached_property
+    def is_flipped(self) -> bool:
+        """Whether a resample flips signs, as opposed to permuting.
+
+        Flipping a variable by family is approximate, and liberal among few families. But it is
+        exact within families, keeps each at its site, and serves where patients are the twins.
+        """
+        if self.families is None or not self.permuted:
+            return not self.permuted
+        contrast, sizes = self.residuals(self.tested), np.bincount(self.families)
+        total, size_of = contrast @ contrast, sizes[self.families]
+        between_families = np.sum(self.family_sums(contrast) ** 2 / sizes)
+        between_sizes = np.sum(np.bincount(size_of, contrast) ** 2 / np.bincount(size_of).clip(1))
+        return bool(
+            self.strata is not None
+            or between_families < NEGLIGIBLE * total
+            or between_sizes > _MOST_BETWEEN_SIZES * total
+        )
 
     @property
     def _flippable(self) -> NDArray[np.intp]:
@@ -228,11 +250,13 @@ class Design:
         return np.flatnonzero(squares >= NEGLIGIBLE * squares.max())
 
     @property
-    def _exchangeable(self) -> list[Any]:
-        """Index each set of units that may trade places."""
-        if self.strata is None:
-            return [slice(None)]
-        return [np.flatnonzero(self.strata == stratum) for stratum in np.unique(self.strata)]
+    def _exchangeable(self) -> list[NDArray[np.intp]]:
+        """Each set of families that may trade places, as families x members."""
+        sizes = np.bincount(self.family_of)[self.family_of]
+        kinds = sizes if self.strata is None else self.strata
+        by_family = np.argsort(self.family_of, kind="stable")
+        sets = (by_family[kinds[by_family] == kind] for kind in np.unique(kinds))
+        return [members.reshape(-1, sizes[members[0]]) for members in sets]
 
     def _flips(self, n_resamples: int, exact: bool, rng: np.random.Generator) -> NDArray[np.bool_]:
         """Return resamples x units, true where the sign is flipped."""
@@ -256,6 +280,11 @@ class Design:
         drawn = np.full((len(splits), len(units)), observed[units[-1]])
         np.put_along_axis(drawn, np.array(splits), observed[units[0]], axis=1)
         return drawn
+
+
+def _n_orders(items: list[Any]) -> int:
+    """Count the distinct orders of items, some of which may be equal."""
+    return math.factorial(len(items)) // math.prod(map(math.factorial, Counter(items).values()))
 
 
 def _uneven_categories(residuals: _Floats, covariates: _Floats) -> NDArray[np.intp] | None:

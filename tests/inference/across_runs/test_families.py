@@ -39,6 +39,7 @@ def design_of(tested, rng, families=UNEQUAL):
         "between": by_family > np.median(by_family),
         "within": np.arange(count) % 2,
         "mixed": by_family + own,
+        "twins are ill": np.bincount(families)[families] == 2,
     }[tested]
     return Design.of_variable(values, age).with_families(families)
 
@@ -66,7 +67,7 @@ def test_nothing_that_relatives_share_biases_the_size(tested):
     assert found.square == pytest.approx(4)
 
 
-@pytest.mark.parametrize("tested", ["mean", "between", "within", "mixed"])
+@pytest.mark.parametrize("tested", ["mean", "within", "mixed", "twins are ill"])
 def test_every_answer_holds_its_level_among_relatives(tested):
     rng, outcomes = np.random.default_rng(0), []
     for _ in range(150):
@@ -87,6 +88,15 @@ def test_every_answer_holds_its_level_among_relatives(tested):
     *rates, uncovered = np.mean(outcomes, axis=0)
     assert max(rates) <= 0.1  # Three standard errors above 0.05.
     assert 0.035 <= uncovered <= 0.065
+
+
+def test_families_of_one_size_trade_places_whole():
+    families = np.array([0, 1, 0, 2, 1, 3, 4, 5, 4, 6, 5, 7])
+    values = np.array([1, 0, 1, 1, 0, 0, 1, 0, 1, 1, 0, 0])
+    design = Design.of_variable(values).with_families(families)
+    drawn = design.contrasts(999, np.random.default_rng(0)) > 0
+    assert np.isin(design.family_sums(drawn.T) / np.bincount(families)[:, None], [0, 1]).all()
+    assert len(np.unique(drawn ^ drawn[:, :1], axis=0)) == design.n_patterns() == 6 * 6 / 2
 
 
 def test_pairs_of_twins_are_tested_as_their_means_or_their_differences():
