@@ -17,6 +17,7 @@ from brainggm.cli._run_commands import diagnose, extract
 from brainggm.cohort import (
     FAULT,
     GROUP,
+    README,
     REPORT,
     CohortResult,
     CohortSettings,
@@ -24,6 +25,7 @@ from brainggm.cohort import (
     asks_across_subjects,
     bullets,
     failures,
+    has_other_readme,
     load_cohort,
     make_settings,
 )
@@ -118,12 +120,10 @@ def _output_warnings_last() -> Iterator[None]:
 def _where(result: CohortResult, out_dir: str, options: dict[str, Any]) -> str:
     if options.get("level") == "participant":
         return f"Stored in {out_dir}"
-    others = ["group_*_regions.tsv"] * bool(result.main_answers)
-    others += ["warnings.tsv"] * bool(len(result.warnings))
-    table = f"Table:  {Path(out_dir, 'cohort.tsv')}" + f", beside {' and '.join(others)}" * bool(
-        others
-    )
-    return f"{table}\nReport: {Path(out_dir, REPORT)}" if options.get("report", True) else table
+    tables = f"Tables: {out_dir}"
+    if not has_other_readme(Path(out_dir).expanduser()):
+        tables += f", where {README} says which to open first"
+    return f"{tables}\nReport: {Path(out_dir, REPORT)}" if options.get("report", True) else tables
 
 
 def _exit_code(result: CohortResult, debug: bool) -> Exit:

@@ -19,6 +19,7 @@ from ._forecast import (
 from ._graphs import cohort_graph as cohort_graph
 from ._orientation import check_orientation as check_orientation
 from ._output._folder import REPORT as REPORT, OutputFolder as OutputFolder
+from ._output._readme import README as README, has_other_readme as has_other_readme
 from ._output._stored_results import load_cohort as load_cohort
 from ._results import (
     CohortAnswer as CohortAnswer,

@@ -30,6 +30,7 @@ from brainggm.cohort._output._folder import (
     subject_archive,
     summaries_archive,
 )
+from brainggm.cohort._output._readme import README, readme_bytes
 from brainggm.cohort._output._stored_results import StoredSubjects, render_cohort, unpack
 from brainggm.cohort._output._tables import phase_stems
 from brainggm.cohort._output._update import FolderUpdate
@@ -142,6 +143,8 @@ class Participants:
             return False
         subjects = self.subjects
         content, files = render_cohort(result, subjects)
+        if self._update.takes_readme:
+            files[README] = readme_bytes(result, files)
         return self._update.store_table(
             content, files, subjects.stored, subset_is_meant=level == "group"
         )

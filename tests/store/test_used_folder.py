@@ -3,6 +3,7 @@
 import itertools
 import os
 import random
+import re
 import shutil
 from pathlib import Path
 
@@ -201,3 +202,22 @@ def test_a_kill_at_any_point_sets_the_earlier_answer_aside_whole(study, monkeypa
     assert n_changes > 40
     assert call("report", place, "-o", "earlier.html") == 0
     assert load_cohort(place).subjects["01"].status == "ok"
+
+
+def test_the_readme_names_the_files_of_the_last_question(study):
+    ask(**PAIR)
+    said = Path("out/README.txt").read_text()
+    assert "Do not report group_task-b_edges.tsv" in said and "desc-change_regions.tsv" in said
+    ask(**PAIR, predictor="score")
+    said = Path("out/README.txt").read_text()
+    assert "desc-predictor_regions.tsv" in said and "desc-change" not in said
+    named = re.findall(r"\S+\.(?:tsv|html)", said)
+    assert len(named) > 6 and all(Path("out", name).exists() for name in named)
+
+
+@pytest.mark.parametrize("name", ["README.txt", "README.md", "README"])
+def test_a_labs_own_readme_stays_the_only_one(study, name):
+    Path("out").mkdir()
+    Path("out", name).write_text("Our study")
+    ask(phase="a")
+    assert tables("out", "README*") == {name: b"Our study"}

@@ -31,6 +31,7 @@ from brainggm.cohort._output._folder import (
     subject_archive,
     summaries_archive,
 )
+from brainggm.cohort._output._readme import README, has_other_readme
 from brainggm.cohort._output._tables import (
     phase_stems,
     planned_cohort_files,
@@ -57,7 +58,8 @@ class FolderUpdate:
         self.output, self.plan = output, plan
         self.writer = Writer(output.path, _input_files(plan))
         names = (COHORT_ARCHIVE, COHORT_TABLE, *planned_cohort_files(plan.settings))
-        self.cohort = output.cohort(names)
+        self.takes_readme = not has_other_readme(output.path)
+        self.cohort = output.cohort((*names, README) if self.takes_readme else names)
         # Subjects that fail in this run, and whose earlier files stay.
         self.held: list[str] = []
         self._withdrew = self._report_is_due = False
