@@ -107,7 +107,8 @@ def _by_status(status: NDArray[Any], widths: NDArray[np.float64]) -> Strokes:
     ]
     colours = to_rgba_array([_BY_STATUS[name][0] for name in status])
     dashes = [_BY_STATUS[name][1] for name in status]
-    return Strokes(colours=colours, widths=widths, dashes=dashes, key=key)
+    behind = np.isin(status, ["stronger", "weaker"])
+    return Strokes(colours=colours, widths=widths, dashes=dashes, behind=behind, key=key)
 
 
 def _by_network(pairs: Pairs, networks: Networks | None, widths: NDArray[np.float64]) -> Strokes:

@@ -166,7 +166,7 @@ def key_at_foot(
         loc="lower center",
         bbox_to_anchor=(0.5, lift),
         bbox_transform=blended_transform_factory(ax.transAxes, points_above(ax)),
-        ncols=n_columns,
+        ncols=math.ceil(len(entries) / n_rows),
         fontsize=size,
         frameon=False,
         **spacing,
