@@ -74,7 +74,7 @@ def blank_frames(series: RegionSeries) -> NDArray[np.bool_]:
     live = has_signal.any(axis=0).sum()
     if live < 2:  # One region may simply pass through zero.
         return np.isnan(series.data).all(axis=1) & (live > 0)
-    return ~has_signal.any(axis=1)
+    return np.asarray(~has_signal.any(axis=1))
 
 
 def frozen_frames(series: RegionSeries) -> NDArray[np.bool_]:
