@@ -44,3 +44,4 @@ from ._scores import (
     plot_motion as plot_motion,
     plot_sizes as plot_sizes,
 )
+from ._silhouettes import silhouette_figure as silhouette_figure

@@ -115,7 +115,7 @@ class ResultPart:
 
     @cached_property
     def direct_circle(self) -> Picture | None:
-        """The same on a circle, where a glass brain cannot be drawn or is crowded."""
+        """The same on a circle, where a brain cannot be drawn or is crowded."""
         direct = self.direct
         if self.folded or not (direct and direct.rows):
             return None
@@ -221,6 +221,7 @@ class GraphPart(NamedTuple):
     graph: CohortGraph
     rows: Rows
     circle: Picture | None
+    brain: Picture | None
 
 
 class Tile(NamedTuple):
@@ -246,7 +247,6 @@ def describe_answers(cohort: CohortResult) -> dict[str, Any]:
     return {
         "parts": parts,
         "graphs": [_graph_part(cohort, phase) for phase in cohort.graphs],
-        "graph_brain": _graph_brain(cohort, parts),
         "tiles": _tiles(cohort),
         "held_out": [*filter(None, map(_figures.held_out_scores, with_variables))],
         "synchrony": _synchrony([part.result for part in parts], cohort),
@@ -257,20 +257,12 @@ def describe_answers(cohort: CohortResult) -> dict[str, Any]:
 
 def _graph_part(cohort: CohortResult, phase: str) -> GraphPart:
     graph = cohort.graphs[phase]
-    legend = legend_for(cohort.atlas, graph.regions)
-    return GraphPart(
-        phase,
-        graph,
-        legend.describe(graph.edges.head(_MOST_ROWS)),
-        _figures.graph_circle(cohort, phase),
-    )
-
-
-def _graph_brain(cohort: CohortResult, parts: list[ResultPart]) -> Picture | None:
-    """Draw the first graph in a glass brain, which is slow, unless the changes have one."""
-    if not cohort.graphs or any(part.direct and part.direct.figure for part in parts):
-        return None
-    return _figures.graph_brain(cohort, next(iter(cohort.graphs)))
+    if not graph.n_edges:
+        return GraphPart(phase, graph, [], None, None)
+    rows = legend_for(cohort.atlas, graph.regions).describe(graph.edges.head(_MOST_ROWS))
+    # The phases' graphs look much alike in a brain, so one serves.
+    brain = _figures.graph_brain(cohort, phase) if phase == next(iter(cohort.graphs)) else None
+    return GraphPart(phase, graph, rows, _figures.graph_circle(cohort, phase), brain)
 
 
 def _tiles(cohort: CohortResult) -> dict[str, list[Tile]]:

@@ -19,7 +19,7 @@ from PIL import Image, features
 
 from brainggm import plotting
 from brainggm.cohort import CohortResult
-from brainggm.exceptions import BrainGGMWarning, InputError
+from brainggm.exceptions import InputError
 from brainggm.inference import ChangeResult
 from brainggm.plotting import (
     PERCENTILES,
@@ -60,8 +60,6 @@ def house_style() -> Iterator[None]:
     """Draw the same way whatever style the caller has set, and leave that as it was."""
     with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        # What a figure doubts, such as an atlas's space, its title says too.
-        warnings.filterwarnings("ignore", category=BrainGGMWarning)
         yield
         interactive = matplotlib.is_interactive()
     # nilearn may have started a notebook's backend meanwhile, which shows no figure without this.
@@ -104,24 +102,15 @@ def direct_circle(test: ChangeResult, cohort: CohortResult) -> Picture | None:
 
 
 def graph_brain(cohort: CohortResult, phase: str) -> Picture | None:
-    """Draw a phase's graph in a glass brain, if the regions' places are known."""
-    return _glass_brain(cohort, phase=phase)
+    """Draw a phase's graph in the brain, if the atlas is a label image."""
+    figure = plotting.silhouette_figure(cohort.graphs[phase], cohort, phase)
+    return figure and _picture(figure)
 
 
 def direct_brain(test: ChangeResult, cohort: CohortResult) -> Picture | None:
     """Draw the direct connections that changed likewise."""
-    return _glass_brain(test, atlas=cohort, direct=True)
-
-
-def _glass_brain(result: Any, **options: Any) -> Picture | None:
-    figure = Figure((9.6, 3.6), layout="compressed")
-    try:
-        plotting.plot_connectome(result, **options, ax=figure.add_subplot())
-    except InputError:
-        return None
-    for view in figure.axes[1:]:  # As paths, the brain's outlines alone weigh half a megabyte.
-        view.set_rasterized(True)
-    return _picture(figure, smooth=True)
+    figure = plotting.silhouette_figure(test, cohort, plotting.Wording(test).title)
+    return figure and _picture(figure)
 
 
 def networks(test: ChangeResult, legend: Legend) -> Picture | None:

@@ -328,7 +328,7 @@ def _resampling(tests: list[ChangeResult]) -> str:
     if design.one_person:
         scheme = "permutations of the runs"
     elif _has_relatives(tests[0]):
-        scheme = "sign flips of whole families"
+        scheme = "resamples that kept families whole"
     elif design.tested == "mean":
         scheme = "sign flips of whole subjects"
     elif _has_record(tests, "permuted_within_categories"):

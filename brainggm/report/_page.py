@@ -42,7 +42,7 @@ from brainggm.plotting import format_p
 from brainggm.report import _figures
 from brainggm.report._answers import describe_answers, strongest
 from brainggm.report._methods import write_methods
-from brainggm.report._subjects import describe_subject, legend_for
+from brainggm.report._subjects import Legends, describe_subject, legend_for
 
 # A subject's section costs reading all of their results. More would slow the group level of a large
 # cohort, for sections that nobody opens.
@@ -100,13 +100,13 @@ def _render(result: CohortResult) -> str:
         "absent": result._absent,
         "OK": OK,
     }
-    checks = DataChecks(result)
+    checks, legends = DataChecks(result), Legends(result.atlas)
     differing = []
     sections, template = [], _environment().get_template("subject.html")
     for name in detailed:
         subject = result.subjects[name]
         checks.note(subject)
-        contents = describe_subject(subject, rows_of[name], result.atlas)
+        contents = describe_subject(subject, rows_of[name], legends)
         sections.append(Markup(template.render(**shared, subject=contents)))
         for comparison in contents["comparisons"]:
             label = f"{name}, {comparison['row']['target']}" if len(settings.targets) > 1 else name

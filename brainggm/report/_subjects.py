@@ -133,8 +133,24 @@ def legend_for(atlas: pd.DataFrame | None, regions: NDArray[Any], dropped: Any =
     return Legend(names, networks, table)
 
 
+class Legends:
+    """Looks each set of regions up once, since most subjects have the same."""
+
+    def __init__(self, atlas: pd.DataFrame | None) -> None:
+        self._atlas = atlas
+        self._known: dict[Any, tuple[Legend, Networks | None]] = {}
+
+    def of(self, result: ComparisonResult) -> tuple[Legend, Networks | None]:
+        """Return the names and the networks of a comparison's regions."""
+        key = tuple(result.regions.tolist()), tuple(result.dropped_regions.tolist())
+        if key not in self._known:
+            legend = legend_for(self._atlas, result.regions, result.dropped_regions)
+            self._known[key] = legend, networks_of(legend.table)
+        return self._known[key]
+
+
 def describe_subject(
-    subject: SubjectResult, rows: list[dict[str, Any]], atlas: pd.DataFrame | None
+    subject: SubjectResult, rows: list[dict[str, Any]], legends: Legends
 ) -> dict[str, Any]:
     """Gather a section's contents, given the subject's rows of the cohort table."""
     phases = [_phase(name, phase) for name, phase in subject.phases.items()]
@@ -143,7 +159,7 @@ def describe_subject(
         "warnings": subject.warnings,
         "phases": phases,
         "comparisons": [
-            _comparison(subject.comparisons[row["target"]], row, atlas) for row in rows
+            _comparison(subject.comparisons[row["target"]], row, legends) for row in rows
         ],
     }
 
@@ -159,12 +175,9 @@ def _phase(name: str, phase: PhaseResult) -> dict[str, Any]:
     }
 
 
-def _comparison(
-    result: ComparisonResult, row: dict[str, Any], atlas: pd.DataFrame | None
-) -> dict[str, Any]:
+def _comparison(result: ComparisonResult, row: dict[str, Any], legends: Legends) -> dict[str, Any]:
     selection, difference, test = result.selection, result.difference, result.test
-    legend = legend_for(atlas, result.regions, result.dropped_regions)
-    networks = networks_of(legend.table) if selection else None
+    legend, networks = legends.of(result)
     section: dict[str, Any] = {
         "row": row,
         "kept": result.regions.tolist(),
