@@ -76,10 +76,14 @@ def partial_correlations(precision: Floats) -> Floats:
 
 @cache
 def real_partials(truth: str) -> Floats:
-    """Return the "mean" partial correlations of SONG's film runs, or those of "one run"."""
+    """Return the partial correlations of SONG's film runs: their "mean", or denser ones.
+
+    Those are of all runs "pooled", or of "one run".
+    """
     runs = [run.data for phases in data.song().values() for run in phases["movie"]]
-    runs = runs if truth == "mean" else runs[:1]
-    return np.mean([partial_correlations(np.linalg.inv(np.corrcoef(x.T))) for x in runs], axis=0)
+    matrices = [np.corrcoef(run.T) for run in runs]
+    chosen = {"mean": matrices, "pooled": [np.mean(matrices, axis=0)], "one run": matrices[:1]}
+    return np.mean([partial_correlations(np.linalg.inv(own)) for own in chosen[truth]], axis=0)
 
 
 def own_precision(partials: Floats, rng: Generator) -> Floats:
@@ -261,7 +265,7 @@ def planted(truth: str, strongest: bool, lengths: tuple[int, int], study: Study,
         named = pairs_of(table[table["status"] != UNCHANGED])
         return [len(named & pairs), len(named - pairs)]
 
-    draws = study.draws(cell, 10, draw)
+    draws = study.draws(cell, 8, draw)
     found, others = np.mean(draws, axis=0)
     return {
         "Truth": truth,
@@ -366,8 +370,9 @@ TABLES: dict[str, dict[str, Cell]] = {
         for truth, strongest, lengths in (
             ("mean", True, (1200, 700)),
             ("mean", False, (1200, 300)),
-            ("one run", True, (1200, 300)),
-            ("one run", False, (1200, 700)),
+            ("pooled", True, (1200, 300)),
+            ("pooled", False, (1200, 700)),
+            ("one run", True, (1200, 700)),
         )
     },
     "Real changes": {

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from brainggm._utils._messages import Record, listing
 from brainggm.exceptions import SingularCovarianceError
+from brainggm.inference._across_runs._design import NEGLIGIBLE
 from brainggm.inference._across_runs._lineup import Lineup
 from brainggm.inference._across_runs._measures import Sample, stretch_lengths
 from brainggm.inference._across_runs._neighbourhoods import (
@@ -31,8 +32,9 @@ from brainggm.inference._across_runs._variables import Model
 
 UNCHANGED = "no change shown"
 # A pair is tested if, over all phases and subjects, it is shown to be this strong at this rate.
-# That is under half of the usual least strength, since an edge may exist on one side only.
-_TESTED_STRENGTH = 0.02
+# That is under half of the usual least strength, since an edge may exist on one side only. One
+# that only the noisier phase has is let in by its plain mean over the phases.
+_TESTED_STRENGTH, _TESTED_PLAIN_MEAN = 0.02, 0.04
 _TESTED_RATE = 0.05
 # Testing so many costs little power, so the next strongest fill the table up.
 _FEWEST_TESTED = 100
@@ -96,12 +98,7 @@ class DirectEdges:
 
         for row, reason in measure_each(fill, rows.tolist(), n_threads)[1].items():
             reasons[row] = reason
-        pooled = strengths_beyond(
-            _TESTED_STRENGTH, _shares(weights) @ values, present, n_stronger=0, alpha=_TESTED_RATE
-        )
-        tested = pooled.qvalue <= _TESTED_RATE
-        ranked = np.lexsort([-np.abs(pooled.strength), ~tested])
-        tested[ranked[:_FEWEST_TESTED]] = True
+        tested = _pairs_to_test(values, present, _shares(weights))
         return cls(
             chosen=chosen.among(tested),
             weights=weights,
@@ -187,6 +184,43 @@ def measure_direct_edges(
     message = f"The test of direct connections leaves out subjects {reasons}."
     values = {"subjects": tuple(edges.left_out)}
     return edges, (Record("left_out_of_direct_edges", message, values=values),)
+
+
+def _pairs_to_test(
+    values: NDArray[np.float64], present: NDArray[np.bool_], shares: NDArray[np.float64]
+) -> NDArray[np.bool_]:
+    """Choose the pairs that are edges of all phases and subjects together."""
+    steady, plain = (
+        strengths_beyond(least, own, present, n_stronger=0, alpha=_TESTED_RATE)
+        for least, own in (
+            (_TESTED_STRENGTH, _weighted_by_precision(values, present)),
+            (_TESTED_PLAIN_MEAN, shares @ values),
+        )
+    )
+    tested = np.minimum(steady.qvalue, plain.qvalue) <= _TESTED_RATE
+    ranked = np.lexsort([-np.abs(steady.strength), ~tested])
+    tested[ranked[:_FEWEST_TESTED]] = True
+    return np.asarray(tested)
+
+
+def _weighted_by_precision(
+    values: NDArray[np.float64], present: NDArray[np.bool_]
+) -> NDArray[np.float64]:
+    """Return subjects x pairs whose mean weights the phases and the subjects by their precision.
+
+    A plain mean goes with the noise of a shorter phase or a noisier group. Choosing by it would
+    favour the pairs that differ by chance, and name up to 1.7 times as many of them.
+    """
+    counts = present.sum(axis=0).clip(1)
+    deviations = (values - values.sum(axis=0) / counts) * present[:, None]
+    between_phases = np.einsum("spm,sqm->pq", deviations, deviations)
+    by_phase = np.linalg.pinv(between_phases).sum(axis=0).clip(NEGLIGIBLE**3)
+    pooled = by_phase / by_phase.sum() @ values
+    centres = pooled.sum(axis=0) / counts
+    deviations = (pooled - centres) * present
+    by_subject = present.sum(axis=1) / np.sum(deviations**2, axis=1).clip(NEGLIGIBLE)
+    weights = by_subject[:, None] / (by_subject @ present / counts).clip(NEGLIGIBLE)
+    return np.asarray((centres + weights * deviations) * present)
 
 
 def _status(rows: pd.DataFrame, sides: tuple[Any, Any] | None, min_strength: float) -> Any:

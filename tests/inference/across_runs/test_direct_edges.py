@@ -4,6 +4,7 @@ import pytest
 from change_helpers import cohort, in_pair_order, measures, regressions
 
 import brainggm
+from brainggm.inference._across_runs._direct_edges import _pairs_to_test
 
 FEW = {"n_resamples": 999, "rng": 0, "kind": "correlation"}
 PLANTED = {(0, 9): "gained", (2, 3): "lost", (5, 6): "stronger", (11, 12): "weaker"}
@@ -57,6 +58,17 @@ def test_few_other_edges_are_named_at_unequal_lengths():
     found = [named(result) for result in results]
     assert np.mean([len(own.keys() & PLANTED) for own in found]) > 3.8
     assert np.mean([len(own.keys() - PLANTED) for own in found]) < 0.75
+
+
+def test_the_choice_of_pairs_does_not_favour_the_noise_of_a_short_phase():
+    rng = np.random.default_rng(0)
+    noise = np.array([[0.03], [0.06]]) * rng.standard_normal((10, 2, 20_000))
+    values = np.repeat([0.02, 0.1], [19_000, 1_000]) + noise
+    tested = _pairs_to_test(values, np.ones((10, 20_000), bool), np.full(2, 0.5))[:19_000]
+    changes = np.diff(noise.mean(axis=0), axis=0)[0, :19_000]
+    by_plain_mean = np.argsort(-values.mean(axis=(0, 1))[:19_000])[: tested.sum()]
+    assert tested.sum() > 50 and changes[by_plain_mean].mean() > changes.std()
+    assert abs(changes[tested].mean()) < 0.3 * changes.std()
 
 
 def test_with_few_regions_the_table_is_that_of_full_partial_correlations():
