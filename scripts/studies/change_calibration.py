@@ -198,6 +198,7 @@ def planted_region(seed: int, rng: Generator) -> Record:
     return {
         "It ranks first": found["statistic"].argmax() == region,
         "It is named": named[region],
+        "Its partner is named": named[other],
         "Another is named": np.delete(named, [region, other]).any(),
     }
 
@@ -496,7 +497,7 @@ CELLS = [
 ]
 # fmt: on
 # In 400 draws these have a rate above 0.07, which more draws tell from chance.
-_CLOSER_LOOK = "forrest-short length-few-17 memory-100 confounds-8 score-skewed groups-short"
+_CLOSER_LOOK = "forrest-short length-few-17 memory-100 confounds-8"
 CELLS = [replace(c, n_draws=2000) if c.name in _CLOSER_LOOK.split() else c for c in CELLS]
 
 FINDINGS = {

@@ -176,6 +176,15 @@ def many_covariates(seed: int, rng: Generator) -> Record:
     return rejections(_choose(rest(), np.zeros(16, int), rng)[0], rng, design)
 
 
+def split_by_baseline(seed: int, rng: Generator) -> Record:
+    """Form groups by a score that correlates 0.7 with the reference's mean correlation."""
+    source = forrest_change()
+    rows = source.rows[np.arange(15), 0, rng.integers(source.rows.shape[2], size=15)]
+    baselines = source.lineup.measures["correlation"].baselines[rows].mean(axis=1)
+    scores = baselines / baselines.std() + rng.standard_normal(15)
+    return rejections(some_rows(source.lineup, rows), rng, Design.of_variable(_ranks(scores) < 7))
+
+
 def partial_correlations(seed: int, rng: Generator, *, read: Callable[[], Source]) -> Record:
     """Test the table of partial correlations alone, in runs that are dealt at random."""
     lineup, _ = _choose(read(), np.zeros(15, int), rng)
@@ -246,6 +255,10 @@ _ROWS: dict[str, dict[str, tuple[str, Any]]] = {
         "site": ("Rest, 40; a score three times as wide at one site, adjusted for site",
                  partial(wide_at_one_site, n_subjects=40)),
         "covariates": ("Rest; 8 against 8, with 8 covariates", many_covariates),
+    },
+    "Regression to the mean, which nothing corrects": {
+        "baseline": ("Forrest's change; 7 against 8, by a score that goes with the baseline",
+                     split_by_baseline),
     },
     "Partial correlations": {
         "partials": ("Forrest's change, 15; 267 regions in about 450 frames",

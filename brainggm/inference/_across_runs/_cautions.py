@@ -88,9 +88,10 @@ def warn_of_look_alikes(
     )
     if not couples:
         return ()
+    named = (f"{one} with {other}" for one, other in couples)
     message = (
         "The networks of these subjects are as alike as two scans of one person: "
-        f"{listing(f'{one} and {other}' for one, other in couples)}. The test takes subjects to be "
+        f"{listing(named, 5)}. The test takes subjects to be "
         "unrelated, and otherwise rejects too often. If they are one person or relatives, give "
         f"them the same label in {option('families')}."
     )

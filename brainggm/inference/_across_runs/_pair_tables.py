@@ -119,8 +119,8 @@ class _Fits(NamedTuple):
 class _Relatives:
     """What families change in a pair's fit.
 
-    The variance is the sandwich over families, divided by its ``bias``, with the ``freedom`` of
-    Bell and McCaffrey (2002). ``together`` is 1 if relatives have the same weight in the contrast,
+    The variance is the sandwich over families, divided by its ``bias``, with Satterthwaite's
+    degrees of ``freedom``. ``together`` is 1 if relatives have the same weight in the contrast,
     and negative if it sets them against each other.
     """
 

@@ -194,6 +194,6 @@ def test_one_real_person_under_two_ids_is_named_unless_declared(real_data, as_ch
 
     assert not couples(runs)
     runs["visit"] = np.load(paths[3 * 4 + 2])[:, ::3]
-    with pytest.warns(DataWarning, match="s4 and visit.*families"):
+    with pytest.warns(DataWarning, match="s4 with visit.*families"):
         assert couples(runs) == [(("s4", "visit"),)]
     assert not couples(runs, {subject: subject for subject in runs} | {"visit": "s4"})
