@@ -24,6 +24,8 @@ _BINS = 24
 _PATH_POINTS = 80
 _MOST_PIXELS = 400
 _LISTED_PAIRS = 5
+# The codes of warnings that nearly every subject has. The section or the summary has their facts.
+_TOLD_ELSEWHERE = ("direct_level", "dropped_regions", "uncovered_regions")
 _EDGE_GREYS = [255, 255, 255, 215, 215, 215, 180, 180, 180, 150, 150, 150]
 
 
@@ -154,9 +156,10 @@ def describe_subject(
 ) -> dict[str, Any]:
     """Gather a section's contents, given the subject's rows of the cohort table."""
     phases = [_phase(name, phase) for name, phase in subject.phases.items()]
+    routine = {record.message for record in subject.records if record.code in _TOLD_ELSEWHERE}
     return {
         "name": subject.subject,
-        "warnings": subject.warnings,
+        "warnings": [message for message in subject.warnings if message not in routine],
         "phases": phases,
         "comparisons": [
             _comparison(subject.comparisons[row["target"]], row, legends) for row in rows
