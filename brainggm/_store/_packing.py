@@ -32,7 +32,7 @@ def unpack(stream: NDArray[np.uint8], layout: Mapping[str, Any]) -> NDArray[Any]
     """Return the array that was packed."""
     dtype, shape, order = np.dtype(layout["dtype"]), layout["shape"], layout["order"]
     by_place = np.frombuffer(fast_zlib.decompress(stream.data), np.uint8)
-    values = np.stack(by_place.reshape(dtype.itemsize, -1), axis=1).view(dtype).ravel()
+    values = np.stack([*by_place.reshape(dtype.itemsize, -1)], axis=1).view(dtype).ravel()
     if not layout["symmetric"]:
         return values.reshape(shape, order=order)
     matrix, lower = np.empty(shape, dtype, order), np.tri(shape[0], dtype=bool)
