@@ -215,7 +215,7 @@ def _walk(
     data: FoldedSeries, path: ThresholdPath, length: int, alpha: float, n_threads: int
 ) -> pd.DataFrame:
     """Test the graphs in order, and return the path up to the first that passes."""
-    stages = scan(data, path, length, n_threads)
+    stages = scan(data, path, length, n_threads, alpha)
     verdicts = np.empty((0, 4))
     progress, chosen = PathProgress(data.series, path), None
     while chosen is None:  # The complete graph has a p-value of 1, so this ends.

@@ -149,14 +149,17 @@ def _cause(data: FoldedSeries, correlation: NDArray[np.float64], rank: int) -> s
 _Array = NDArray[Any]
 
 STAGE_BYTES = 2**26  # Longer stages rebuild residuals less often, but overshoot the answer more.
+# In real runs, about so many more edges to a region take one critical value off the statistic.
+_EDGES_PER_EXCESS = 30
 
 
 def scan(
-    data: FoldedSeries, path: ThresholdPath, length: int, n_threads: int
+    data: FoldedSeries, path: ThresholdPath, length: int, n_threads: int, alpha: float = 0.05
 ) -> Iterator[NDArray[np.float64]]:
     """Yield the states of the graphs of 0, 1, 2, ... edges, a stage at a time.
 
-    A singular support raises only once every graph before it has been yielded.
+    A singular support raises only once every graph before it has been yielded. ``alpha`` only
+    tells where the answer may be near, so that stages are short there.
     """
     n_regions = data.n_regions
     places = data.window_places(length)
@@ -192,12 +195,19 @@ def scan(
     yield from advance(np.arange(n_regions), n_regions)
     done, longest = 0, max(n_regions, STAGE_BYTES // (3 * columns[0].nbytes))
     while done < len(path.pairs):
-        # A stage starts by refitting the graph so far, which costs as much as adding a quarter of
-        # its edges, and the last is half wasted. Growing by two thirds keeps the sum least.
-        n_edges = min(max(4 * n_regions, 2 * done // 3), longest)
+        # A stage starts by refitting the graph so far, and is wasted beyond the first that passes.
+        to_go = min(_edges_to_go(columns.max(axis=0), n_regions, alpha), 3 * done)
+        n_edges = min(max(4 * n_regions, done // 4, to_go), longest)
         n_edges = max(n_edges, min(done // 4, int(longest * stage_growth(n_regions))))
         yield from advance(path.pairs[done : done + n_edges].ravel(), 2)
         done += n_edges
+
+
+def _edges_to_go(state: _Array, n_regions: int, alpha: float) -> int:
+    """Guess how many more edges a graph needs, from how far it is from passing."""
+    statistic, critical_value = state[0], np.quantile(state[1:], 1 - alpha)
+    excess = statistic / critical_value - 1 if critical_value > 0 else 0
+    return int(_EDGES_PER_EXCESS * n_regions * min(excess, n_regions))
 
 
 def stage_growth(n_regions: int) -> float:
