@@ -4,6 +4,7 @@ Each way yields ``(job, output)`` as jobs finish, with a ``WorkerDied`` for the 
 whose process was lost. Jobs are drawn only when there is room, so the driver holds few at a time.
 """
 
+import gc
 import os
 import signal
 import sys
@@ -95,7 +96,14 @@ def _single_process_pool() -> ProcessPoolExecutor:
 
 def _run_watched(task: Task, job: Any, n_threads: int, driver: int) -> Any:
     _exit_with(driver)
+    _spare_the_libraries()
     return task(job, n_threads)
+
+
+@cache
+def _spare_the_libraries() -> None:
+    """Keep the collection of garbage from going through all that a worker has imported."""
+    gc.freeze()
 
 
 @cache
