@@ -4,9 +4,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import stats
 
-# In real cohorts, strangers rarely lie 5 standard deviations out, and two days of one person
-# rarely under 6.
-_LEAST_DISTANCE = 5.5
+# In real cohorts, strangers rarely lie this many standard deviations out, and two days of one
+# person mostly lie twice as far.
+_LEAST_DISTANCE = 5.0
 # A few subjects can understate the spread. So this much, over the root of the pairs, is added.
 _LEAST_SPREAD = 8**0.5
 # Keeps the inverse finite when a run was listed twice.

@@ -315,7 +315,9 @@ def test_a_result_is_judged_and_worded_at_its_share_of_alpha():
         s: {p: summarize_phase(x, p) for p, x in given.items()}
         for s, given in cohort(14, 6, change=1).items()
     }
-    alone, shared = (from_summaries(summaries, family_size=n) for n in (1, 2))
+    alone = from_summaries(summaries)
+    with pytest.warns(CalibrationWarning, match="6 subjects are too few.*0.025. It takes 7"):
+        shared = from_summaries(summaries, family_size=2)
     assert alone.reject and "Yes" in alone.summary()
     assert shared.level == 0.025 and not shared.reject and "cannot say" in shared.summary()
 
