@@ -113,7 +113,7 @@ def _voxels(parcellation: Parcellation) -> NDArray[np.float64]:
 
 def _draw_outline(ax: Axes, points: NDArray[np.float64], cell: float) -> None:
     edges = [np.arange(own.min() - 4 * cell, own.max() + 5 * cell, cell) for own in points.T]
-    inside = ndimage.binary_closing(np.histogram2d(*points.T, bins=edges)[0] > 0, iterations=2)
+    inside = ndimage.binary_closing(np.histogramdd(points, edges)[0] > 0, iterations=2)
     smooth = ndimage.gaussian_filter(ndimage.binary_fill_holes(inside).astype(float), 1.2).T
     centres = [own[:-1] + cell / 2 for own in edges]
     if smooth.max() > 0.5:

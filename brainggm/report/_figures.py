@@ -104,13 +104,13 @@ def direct_circle(test: ChangeResult, cohort: CohortResult) -> Picture | None:
 def graph_brain(cohort: CohortResult, phase: str) -> Picture | None:
     """Draw a phase's graph in the brain, if the atlas is a label image."""
     figure = plotting.silhouette_figure(cohort.graphs[phase], cohort, phase)
-    return figure and _picture(figure)
+    return None if figure is None else _picture(figure)
 
 
 def direct_brain(test: ChangeResult, cohort: CohortResult) -> Picture | None:
     """Draw the direct connections that changed likewise."""
     figure = plotting.silhouette_figure(test, cohort, plotting.Wording(test).title)
-    return figure and _picture(figure)
+    return None if figure is None else _picture(figure)
 
 
 def networks(test: ChangeResult, legend: Legend) -> Picture | None:
