@@ -105,7 +105,8 @@ def with_change(paper: CohortResult, repeats: CohortResult) -> CohortResult:
     return replace(
         paper,
         table=paper.table.assign(**repeats.table[CHANGE_COLUMNS]),
-        change=repeats.change,
+        # The folder stores the atlas once, and not with each answer.
+        change={target: replace(test, atlas=None) for target, test in repeats.change.items()},
         unavailable=repeats.unavailable,
         family_sizes={**paper.family_sizes, "p_change": repeats.family_sizes["p_change"]},
         warnings=pd.concat([paper.warnings, repeats.warnings[is_new]], ignore_index=True),

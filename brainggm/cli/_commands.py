@@ -148,7 +148,11 @@ def _exit_code(result: CohortResult, debug: bool) -> Exit:
 
 def _was_due(failure: Record, settings: CohortSettings) -> bool:
     """Tell whether a test across subjects is missed: one that the data rule out is not, unasked."""
-    asked = failure.values["test"] != GROUP.name and asks_across_subjects(settings)
+    test = failure.values["test"]
+    if test == "graph":  # Beside any other question it comes unasked.
+        asked = settings.phase is not None and not (settings.groups or settings.predictor)
+    else:
+        asked = test != GROUP.name and asks_across_subjects(settings)
     return asked or not failure.values.get("lasting")
 
 

@@ -84,8 +84,7 @@ def beside_release(release: Path, n_rounds: int = 3) -> Iterator[str]:
     checkouts = [Path(brainggm.__file__).parents[1], release.absolute()]
     with tempfile.TemporaryDirectory() as folder:
         manifest = write_real_cohort(Path(folder))
-        for checkout in checkouts:  # Each compiles its kernels, and Python its modules.
-            _cost(checkout, manifest, "--participant-label", "01", "02")
+        # The first round may compile kernels, so the least of each cost counts.
         rounds = [[_cost(checkout, manifest) for checkout in checkouts] for _ in range(n_rounds)]
     ours, theirs = (_Cost(*least) for least in np.min(rounds, axis=0))
     earlier = "the earlier release"
@@ -123,11 +122,11 @@ def write_real_cohort(folder: Path) -> Path:
     return folder / "manifest.tsv"
 
 
-def _cost(checkout: Path, manifest: Path, *flags: str) -> _Cost:
+def _cost(checkout: Path, manifest: Path) -> _Cost:
     atlas = ["--atlas", "schaefer_200"]
     with tempfile.TemporaryDirectory() as out:
         command = [sys.executable, "-m", "brainggm", "cohort", manifest, out, "--target", "rest"]
-        command += [*atlas, "--n-jobs", "2", *flags]
+        command += [*atlas, "--n-jobs", "2"]
         before = _children_seconds()
         # Python looks for the package in the working folder first.
         time = seconds(

@@ -48,6 +48,13 @@ def test_a_test_that_the_data_rule_out_is_missed_only_if_it_was_asked_for(tmp_pa
     assert cohort(tmp_path, source, "--contrast", "recall - movie") == 1
 
 
+def test_a_graph_is_missed_only_where_it_is_the_question(tmp_path):
+    source = make_source(1, n_frames=(80, 80))
+    assert cohort(tmp_path, source, "--contrast", "recall - movie") == 0
+    assert cohort(tmp_path, source, "--phase", "movie") == 1
+    assert cohort(tmp_path, make_source(5, n_frames=(80, 80)), "--phase", "movie") == 0
+
+
 @pytest.mark.parametrize("step", ["Comparison", "group_test"])
 @pytest.mark.parametrize(("error", "code"), [(ZeroDivisionError, 4), (MemoryError, 1)])
 def test_an_error_at_the_group_level(tmp_path, monkeypatch, capsys, step, error, code):
