@@ -63,7 +63,7 @@ def test_few_other_edges_are_named_at_unequal_lengths():
 def test_the_choice_of_pairs_does_not_favour_the_noise_of_a_short_phase():
     rng = np.random.default_rng(0)
     noise = np.array([[0.03], [0.06]]) * rng.standard_normal((10, 2, 20_000))
-    values = np.repeat([0.02, 0.1], [19_000, 1_000]) + noise
+    values = np.repeat([0.025, 0.1], [19_000, 1_000]) + noise
     tested = _pairs_to_test(values, np.ones((10, 20_000), bool), np.full(2, 0.5))[:19_000]
     changes = np.diff(noise.mean(axis=0), axis=0)[0, :19_000]
     by_plain_mean = np.argsort(-values.mean(axis=(0, 1))[:19_000])[: tested.sum()]
