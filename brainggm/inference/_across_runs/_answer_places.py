@@ -172,8 +172,8 @@ class Places:
             n_left = (changed["pvalue_without_stimulus"] <= result.level).sum()
             yield Sentence(
                 f"Without the response that subjects share, {n_left:,} of them still "
-                f"{'has' if n_left == 1 else 'have'} p <= {result.level:.2g}.",
-                Rank.SPARE,
+                f"{'has' if n_left == 1 else 'have'} p <= {result.level:.2g} (uncorrected).",
+                Rank.USUAL,
             )
 
     def hypotheses(self) -> Iterator[Sentence]:
