@@ -41,7 +41,9 @@ def _bare(subject: Any) -> str:
 def holm(pvalues: ArrayLike) -> NDArray[np.float64]:
     """Correct the p-values that exist by Holm's method. NaN stays, and is not in the family."""
     adjusted = np.array(pvalues, np.float64)
-    order = np.argsort(adjusted)[: np.count_nonzero(~np.isnan(adjusted))]
-    steps = adjusted[order] * np.arange(len(order), 0, -1)
-    adjusted[order] = np.maximum.accumulate(steps).clip(max=1)
+    exists = ~np.isnan(adjusted)
+    if exists.any():  # Each call collects garbage, which takes longer than the correction.
+        from statsmodels.stats.multitest import multipletests
+
+        adjusted[exists] = multipletests(adjusted[exists], method="holm")[1]
     return adjusted
