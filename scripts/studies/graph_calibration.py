@@ -210,11 +210,11 @@ def dealt(people: Callable[[], Any], step: int, alter: Any, rng: Generator) -> p
 
 def surrogates(n_subjects: int, lengths: tuple[int, int], rng: Generator) -> pd.DataFrame:
     """Draw both phases from one real run's spectra, where only their lengths could differ."""
-    runs = (
-        {p: data.surrogate(n, 60, rng) for p, n in zip("ab", lengths, strict=True)}
-        for _ in range(n_subjects)
-    )
-    return direct_table(dict(enumerate(runs)), rng)
+    runs = {}
+    for subject in range(n_subjects):
+        first, second = np.split(data.surrogate(sum(lengths), 60, rng), lengths[:1])
+        runs[subject] = {"a": first, "b": second}
+    return direct_table(runs, rng)
 
 
 def random_groups(alter: Any, rng: Generator) -> pd.DataFrame:
@@ -313,9 +313,13 @@ NULLS = {
         partial(dealt, data.forrest, 3, data.shortened),
     ),
     "forrest-dead": (f"{_FORREST}, some dead", partial(dealt, data.forrest, 3, data.deadened)),
-    "surrogates": (
-        "Surrogates, 40 subjects, 60 regions, 1100 v 400 frames",
-        partial(surrogates, 40, (1100, 400)),
+    "surrogates-stretched": (
+        "Surrogates, 24 subjects, 60 regions, 1100 v 400 frames",
+        partial(surrogates, 24, (1100, 400)),
+    ),
+    "surrogates-whole": (
+        "Surrogates, 16 subjects, 60 regions, 1000 v 600 frames",
+        partial(surrogates, 16, (1000, 600)),
     ),
     "groups-half": (
         "Rest, 14 with half the frames against 26, 61 regions",

@@ -38,9 +38,9 @@ _TESTED_STRENGTH, _TESTED_PLAIN_MEAN = 0.02, 0.04
 _TESTED_RATE = 0.05
 # Testing so many costs little power, so the next strongest fill the table up.
 _FEWEST_TESTED = 100
-# Stretches lose the slowest fluctuations, and with them real changes. So they begin later than for
-# full partial correlations: at a third of the unevenness at which false pairs show.
-_UNEVEN_CROWDING = 0.5
+# Stretches lose the slowest fluctuations, and with them real changes, so they begin no sooner than
+# they must. On surrogates of a real run, 0.6 without them doubles the rate of false edges.
+_UNEVEN_CROWDING = 0.25
 _ENDS = ["region_i", "region_j"]
 
 
@@ -73,11 +73,10 @@ class DirectEdges:
         reasons = [why_too_short(count, n_neighbours) for count in n_frames]
         rows = np.flatnonzero([not reason for reason in reasons])
         lengths = np.full(len(n_frames), np.inf)
+        # A neighbour takes up an independent frame, which is worth several in a filtered run.
+        taken = (n_neighbours + 1) * (survey.n_free / survey.n_independent).max(axis=1)
         lengths[rows] = stretch_lengths(
-            survey.n_free[rows],
-            np.full(len(rows), n_neighbours + 1),
-            np.array(weights.weights),
-            _UNEVEN_CROWDING,
+            survey.n_free[rows], taken[rows], np.array(weights.weights), _UNEVEN_CROWDING
         )
         values = np.zeros((len(n_frames), len(weights.phases), len(chosen.rows)))
         present = np.zeros((len(n_frames), len(chosen.rows)), bool)
@@ -131,7 +130,7 @@ class DirectEdges:
         edge, row = np.nonzero(self.present[np.ix_(model.rows, places)].T)
         values = self.values[model.rows[row], :, places[edge]]
         columns = {
-            "subject": pd.Index(self.subjects, tupleize_cols=False)[model.rows[row]],
+            "subject": [self.subjects[own] for own in model.rows[row].tolist()],
             **{end: named[end].to_numpy()[edge] for end in _ENDS},
         }
         if self.weights.is_contrast:

@@ -3,6 +3,7 @@
 They need frames for one neighbourhood and not for all regions, so short and band-passed runs serve.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -22,8 +23,9 @@ _Indices = NDArray[np.intp]
 # More neighbours bring the strengths nearer to the full partial correlations, but cost edges in
 # short runs. Beyond this many, the gain is small and the time is not.
 _MOST_NEIGHBOURS = 40
-# A subject needs this many independent frames beyond the neighbours.
-_SPARE_FRAMES = 5
+# With fewer independent frames to a neighbour, a subject's values are mostly noise. So would be
+# everyone's, where runs are cut to the shortest subject's length.
+_FRAMES_PER_NEIGHBOUR = 1.75
 # With less noise, a sum of regions would be singular in the mean matrix of a large cohort.
 _LEAST_NOISE = 1e-3
 # A region that its neighbours explain but for this share is their sum, up to single precision.
@@ -37,7 +39,7 @@ def count_neighbours(n_frames: _Floats, n_regions: int) -> int:
 
 def why_too_short(n_frames: float, n_neighbours: int) -> str:
     """Say why so many independent frames cannot be used, or nothing if they can."""
-    needed = n_neighbours + _SPARE_FRAMES
+    needed = math.ceil(_FRAMES_PER_NEIGHBOUR * n_neighbours)
     if n_frames >= needed:
         return ""
     return f"about {int(n_frames)} independent frames, where {needed} are needed"

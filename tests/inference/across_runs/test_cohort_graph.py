@@ -166,7 +166,7 @@ def test_relatives_count_as_one_subject():
 def test_a_subject_with_too_few_frames_is_named():
     data = cohort(ring(40))
     data["03"] = data["03"][:22]
-    with pytest.warns(DataWarning, match=r"03 \(about \d+ independent frames, where 39"):
+    with pytest.warns(DataWarning, match=r"03 \(about \d+ independent frames, where 60"):
         found = brainggm.cohort_graph(data)
     assert list(found.left_out) == ["03"] and found.n_subjects == 9 and found.n_neighbours == 34
 
