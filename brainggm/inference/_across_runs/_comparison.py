@@ -280,7 +280,9 @@ class Comparison:
             subjects["noise_weight"] = edges.weights
 
         question = Question(model, whole.gram, n_pairs, level, resampling.within("checks"))
-        named = self._direct and EdgesWithoutStimulus(self._direct, frames["direct"], model)
+        named = (
+            EdgesWithoutStimulus(self._direct, frames["direct"], model) if self._direct else None
+        )
         checked, findings = self._rivals.check(question, named)
         if named:
             frames["direct"] = named.table(alpha)

@@ -135,7 +135,7 @@ class Lineup:
                         "which needs no inverse, or choose fewer regions."
                     ) from None
             else:
-                squares = max(pairs @ pairs for pairs in found["partial"])
+                squares = max(float(pairs @ pairs) for pairs in found["partial"])
                 self._partial_squares[row] = 2 * squares / len(samples[0].regions)
         for name, rows in found.items():
             values, baselines = self.measures[name]

@@ -25,12 +25,12 @@ _ENOUGH_EXCEEDANCES = 100
 # So many of the clearest pairs, and at most a tenth, are stepped down through for their q-values.
 _MOST_LEADING = 100
 # These trade memory against time, and change no result.
-_TILE_PAIRS = 256
+_TILE_PAIRS = 512
 _MOST_UNITS_FOR_BOUNDS = 50
 # The pooled null of the pairs is read from a sample of this many cosines. Beyond the sample's few
 # largest, where it is too thin, the cosines of all pairs and resamples are counted.
 _SAMPLED_COSINES = 2**22
-_TAIL_OF_SAMPLE = 200
+_TAIL_OF_SAMPLE = 100
 # Resamples are summed in float32. Rounding them up lets no tie count in favour of rejecting.
 _ROUND_UP = 1 + 1e-5
 
@@ -168,8 +168,9 @@ def _sample_of_sizes(residuals: NDArray[np.float32], contrasts: _Floats) -> NDAr
     """Return the sorted sizes of evenly spread pairs and contrasts: of all, if they are few."""
     n_pairs = residuals.shape[1]
     # Pairs move together, so a sample needs many resamples more than it needs many pairs.
-    n_contrasts = max(_SAMPLED_COSINES // n_pairs, _BATCH)
-    chosen = contrasts[:: max(math.ceil(len(contrasts) / n_contrasts), 1)].astype(np.float32)
+    n_contrasts = min(max(_SAMPLED_COSINES // n_pairs, _BATCH), len(contrasts))
+    rows = np.linspace(0, len(contrasts) - 1, n_contrasts).round().astype(np.intp)
+    chosen = contrasts[rows].astype(np.float32)
     step = max(math.ceil(n_pairs * len(chosen) / _SAMPLED_COSINES), 1)
     sample = (chosen @ np.ascontiguousarray(residuals[:, step // 2 :: step])).ravel()
     np.abs(sample, out=sample).sort()
@@ -181,16 +182,17 @@ def _largest_sizes(
 ) -> Resampled:
     """Return each contrast's largest size, and all the sizes beyond ``tail_start``."""
     reach, maxima = np.abs(batch).max(axis=1), np.zeros(len(batch))
-    tail = [np.empty(0, np.float32)]
+    tail, room = [np.empty(0, np.float32)], np.empty(_TILE_PAIRS * len(batch), np.float32)
     for start in range(0, len(bounds), _TILE_PAIRS):
         undecided = np.minimum(maxima, tail_start) < reach * bounds[start]
         if not undecided.any():
             break
-        contrasts = batch if undecided.all() else batch[undecided]
-        cosines = residuals[:, start : start + _TILE_PAIRS].T @ contrasts.T
-        largest = np.maximum(cosines.max(axis=0), -cosines.min(axis=0))
+        pairs, contrasts = residuals[:, start : start + _TILE_PAIRS].T, batch[undecided].T
+        sizes = room[: len(pairs) * contrasts.shape[1]].reshape(len(pairs), -1)
+        np.abs(np.matmul(pairs, contrasts, out=sizes), out=sizes)
+        largest = sizes.max(axis=0)
         maxima[undecided] = np.maximum(maxima[undecided], largest)
-        beyond = np.abs(cosines[:, largest > tail_start])
+        beyond = sizes[:, largest > tail_start]
         tail.append(beyond[beyond > tail_start])
     return Resampled(maxima, np.concatenate(tail))
 

@@ -107,7 +107,8 @@ def shared_by_region(
         return {name: np.full(n_regions, np.nan) for name in names}
     contrasts = design.contrasts(n_resamples, rng)
     few_units = 4 * len(vectors) < n_regions
-    entries, totals, grams = [], [], []
+    entries, totals = [], []
+    grams: list[_Floats] = []
     places = places[~np.eye(n_regions, dtype=bool)].reshape(n_regions, -1)
     for tile in column_tiles(_REGION_TILES * len(vectors) * n_regions, n_regions):
         own = vectors.take(places[tile], axis=1).astype(np.float64).swapaxes(0, 1)
