@@ -113,7 +113,9 @@ def _encode_column(column: pd.Series, arrays: dict[str, NDArray[Any]]) -> Any:
     if not values.dtype.hasobject:
         return _encode(values, arrays)
     codes, levels = pd.factorize(values)
-    return {"levels": _encode(levels.tolist(), arrays), "codes": _encode(codes, arrays)}
+    node = {"levels": _encode(levels.tolist(), arrays), "codes": _encode(codes, arrays)}
+    # pandas knows text by its values, and such a column has none.
+    return {"text": node} if isinstance(column.dtype, pd.StringDtype) and not len(levels) else node
 
 
 def _decode(tree: Any, array: Callable[[str], NDArray[Any]], classes: Mapping[str, type]) -> Any:
@@ -127,6 +129,8 @@ def _decode(tree: Any, array: Callable[[str], NDArray[Any]], classes: Mapping[st
                 return unpack(array(name), layout)
             case {"levels": levels, "codes": codes}:  # A missing value has the code -1.
                 return np.array([*levels, None], object)[decode(codes)]
+            case {"text": column}:
+                return pd.Series(decode(column), dtype=pd.Series([""]).dtype)
             case {"table": columns}:
                 return pd.DataFrame({name: decode(column) for name, column in columns})
             case {"mapping": items}:

@@ -1,6 +1,7 @@
 import io
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from brainggm._store._archive import archive_bytes, read_archive
@@ -55,3 +56,10 @@ def test_what_recurs_takes_no_room():
     assert alone < NOISE.nbytes
     assert len(archive_bytes([NOISE, NOISE.copy()])) < 1.02 * alone
     assert len(archive_bytes(SYMMETRIC)) < 0.6 * alone
+
+
+@pytest.mark.parametrize("rows", [slice(None), slice(0), slice(1, 2)])
+def test_a_table_keeps_its_types_whichever_rows_are_left(rows):
+    table = pd.DataFrame({"subject": ["01", None], "value": [0.5, 1.0]})[rows]
+    table = table.reset_index(drop=True)
+    pd.testing.assert_frame_equal(read_archive(archive_bytes(table), []), table)

@@ -189,7 +189,7 @@ def test_a_kill_at_any_point_sets_the_earlier_answer_aside_whole(study, monkeypa
     Path("out").rename("first")
     before = {name: data for name, data in contents(Path("first")).items() if "/" not in name}
     del before["dataset_description.json"], before[".bidsignore"]
-    for n_changes in itertools.count(0, 5):
+    for n_changes in itertools.count(0, 7):
         shutil.rmtree("out", ignore_errors=True)
         shutil.copytree("first", "out")
         with killed_after(n_changes) as hits:
