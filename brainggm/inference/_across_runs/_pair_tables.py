@@ -207,16 +207,23 @@ class PairModels:
             lengths = np.sqrt(fits.squares[tested] + prior)
             residuals = fits.residuals if tested.all() else fits.residuals.compress(tested, axis=1)
             residuals /= lengths.astype(np.float32)
-            design = self.design.weighted(self.weights)
             familywise[tested], qvalues[tested] = resample_pairs(
                 residuals,
                 np.abs(fits.along_contrast[tested]) / lengths,
-                design.contrasts(n_resamples, rng)[1:],
-                design.is_enumerated(n_resamples),
+                self._contrasts(n_resamples, rng)[1:],
+                self.design.is_enumerated(n_resamples),
                 n_threads,
             )
         corrected = {"pvalue": familywise, "pvalue_uncorrected": uncorrected, "qvalue": qvalues}
         return columns | corrected
+
+    def _contrasts(self, n_resamples: int, rng: np.random.Generator) -> _Floats:
+        """Resample the variable, and leave each unit its weight."""
+        contrasts = self.design.contrasts(n_resamples, rng)
+        if not np.ptp(self.weights):
+            return contrasts
+        contrasts = self.design.weighted(self.weights).residuals(contrasts * self.weights)
+        return contrasts / np.linalg.norm(contrasts, axis=1, keepdims=True)
 
     def _fit_all(self, values: NDArray[Any]) -> _Fits:
         design = self.design.weighted(self.weights)

@@ -30,6 +30,18 @@ def test_pairs_hold_their_level_when_noise_goes_with_the_variable(tested, varian
     assert weighted <= 0.11  # Under three standard errors above 0.05.
 
 
+@pytest.mark.parametrize(("n_patients", "n_splits"), [(1, 8), (2, 28)])
+def test_weights_give_no_p_value_that_the_subjects_are_too_few_for(n_patients, n_splits):
+    rng, ill = np.random.default_rng(0), np.arange(8) < n_patients
+    values, design = rng.standard_normal((8, 300)) * (1 + ill[:, None]), Design.of_variable(ill)
+    values[ill, 0] += 100
+    present = np.ones(values.shape, bool)
+    weights = noise_weights(values, present, design)
+    table = PairModels(design, present, weights).infer(values, 0.05, 9999, rng, 1)
+    assert weights[0] < weights[-1]
+    assert table["pvalue"].min() == table["pvalue"][0] == pytest.approx(1 / n_splits)
+
+
 def test_noise_is_told_although_no_pair_is_complete_and_an_effect_is_none():
     rng, design = np.random.default_rng(0), Design.of_variable(RISING)
     present = rng.random((24, 4000)) > 0.2
