@@ -18,7 +18,7 @@ from brainggm import load_cohort
 # Raise it for a longer search.
 N_SEEDS = int(os.environ.get("BRAINGGM_SEQUENCES", 3))
 N_STEPS = 10
-SUBJECTS = ["01", "02", "03", "04", "05"]
+SUBJECTS = ["01", "02", "03", "04", "05", "06"]  # Four must remain for a predictor.
 BOTH = ["c - b", "b - a"]
 QUESTIONS = [
     {"contrast": "c - b"},
@@ -36,7 +36,7 @@ FEW_TESTS = {"n_resamples": 99, "control": False, "studentized": False}
 
 
 class Study:
-    """Five simulated subjects in three phases, whose files come, change and go."""
+    """Six simulated subjects in three phases, whose files come, change and go."""
 
     def __init__(self):
         self.seeds = itertools.count()
@@ -133,7 +133,7 @@ def test_a_subject_who_lacks_one_contrast_stays_in_the_other(study, trouble):
     getattr(study, trouble)("03", "a")
     shutil.copytree("out", "by_levels")
     assert not assert_as_if_new(contrast=BOTH, detrend=True)
-    assert [test.n_subjects for test in load_cohort("out").change.values()] == [5, 4]
+    assert [test.n_subjects for test in load_cohort("out").change.values()] == [6, 5]
     for level in ("participant", "group"):
         ask("by_levels", contrast=BOTH, detrend=True, level=level)
     assert tables("by_levels") == tables("new")
