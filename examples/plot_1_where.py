@@ -17,7 +17,6 @@ study (Song et al., 2023), in the 200 parcels of Schaefer et al. (2018).
 # ``report.html``, and can be resumed. ``kind`` chooses the measure for pairs of networks; the test
 # and the map do not depend on it. The published procedure has
 # :doc:`its own example <plot_5_published>`, so we save its time here.
-import textwrap
 
 import matplotlib.pyplot as plt
 
@@ -36,7 +35,7 @@ cohort = brainggm.run_cohort(
     difference=False,
 )
 change = cohort.change["movie"]
-print(textwrap.fill(change.summary(cohort.region_names), 88))
+print(change.summary(cohort.region_names))
 
 # %%
 # Eight subjects allow 128 patterns of signs, so 1/128 is the smallest p-value there can be.

@@ -15,7 +15,6 @@ The data are real: rest and a sitcom, twice each, in eight subjects of the SONG 
 # ---------------
 # Each p-value is for a change *beyond* that rival. These files have no framewise displacement, so
 # motion has no row.
-import textwrap
 
 import matplotlib.pyplot as plt
 from scipy import signal
@@ -81,8 +80,8 @@ driven.checks.round(4)
 # -------------------------
 # Rest against rest shows no change, until one of the two runs is low-pass filtered. The answer is
 # then not "Yes", however small the p-value.
-print(textwrap.fill(compare(rest, again).summary(), 88), end="\n\n")
+print(compare(rest, again).summary(), end="\n\n")
 
 low_pass = signal.butter(5, 0.08, fs=1 / song.t_r, output="sos")
 smooth = {subject: signal.sosfiltfilt(low_pass, run, axis=0) for subject, run in again.items()}
-print(textwrap.fill(compare(rest, smooth).summary(), 88))
+print(compare(rest, smooth).summary())

@@ -13,7 +13,6 @@ The atlas is real. The subjects and their scores are **simulated**, so that the 
 # -----------------------
 # Each of Schaefer's 200 parcels follows its network, with noise of its own. During recall, three
 # visual parcels also follow the default network, the more so the better a subject remembers.
-import textwrap
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -52,7 +51,7 @@ data = {
 result = brainggm.change_test(
     data, reference="movie", target="recall", predictor=recalled, kind="correlation", rng=0
 )
-print(textwrap.fill(result.summary(), 88))
+print(result.summary())
 
 # %%
 # Show it without circularity

@@ -15,7 +15,6 @@ The atlas is real. The subjects are **simulated**, so that the answer is known.
 # Each of Shen's 268 regions follows its network, with noise of its own. In patients, the thalamus
 # also follows the motor network. Most patients were scanned at the second site, where the signal of
 # visual cortex is clearer.
-import textwrap
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -58,7 +57,7 @@ plotting.plot_region_map(brainggm.association_test(data, **design, rng=0), atlas
 # Adjust for the site
 # -------------------
 result = brainggm.association_test(data, **design, covariates=subjects[["site"]], rng=0)
-print(textwrap.fill(result.summary(regions["name"].to_dict()), 88))
+print(result.summary(regions["name"].to_dict()))
 
 # %%
 # What remains is the thalamus and, since a pair has two ends, the motor network. The thalamus does

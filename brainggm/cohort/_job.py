@@ -17,7 +17,7 @@ from brainggm.cohort._fingerprints import (
     without_targets,
 )
 from brainggm.cohort._output._folder import (
-    Holdings,
+    ArchiveContents,
     SubjectRecord,
     subject_archive,
     summaries_archive,
@@ -88,7 +88,7 @@ class _Stock:
     result: SubjectResult
     recipe: dict[str, Any]
     inputs: dict[str, Any]
-    holdings: Holdings = field(default_factory=Holdings)
+    holdings: ArchiveContents = field(default_factory=ArchiveContents)
     summaries: dict[str, Any] | None = None
     files: dict[str, bytes] = field(default_factory=dict)
 
@@ -127,7 +127,7 @@ def _analyse(job: SubjectJob, n_threads: int) -> SubjectOutput:
     tested = earlier.comparisons if earlier else {}
     analysis = SubjectAnalysis(job.subject, settings, n_threads, tested)
     result = analysis.run(loaded)
-    holdings = Holdings(
+    holdings = ArchiveContents(
         digests=_digests(inputs, settings),
         phases=list(settings.phases),
         targets=list(settings.targets),

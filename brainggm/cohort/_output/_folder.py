@@ -29,7 +29,7 @@ _RECORDS = ("records", "failures")
 
 
 @dataclass(frozen=True, kw_only=True)
-class Holdings:
+class ArchiveContents:
     """What a subject's archives hold, from this run and from those before it.
 
     ``digests`` has that of the inputs of every phase. ``phases`` and ``targets`` can serve another
@@ -47,7 +47,7 @@ class Holdings:
 class SubjectRecord:
     """The little of a subject's results that the driver keeps, and where they came from.
 
-    The rows answer what was ``asked``, and the archives may hold more: see ``Holdings``.
+    The rows answer what was ``asked``, and the archives may hold more: see ``ArchiveContents``.
     """
 
     subject: str
@@ -62,7 +62,7 @@ class SubjectRecord:
     failures: Sequence[Record] = ()
     used: dict[str, list[float]] = field(default_factory=dict)
     asked: dict[str, list[str]] = field(default_factory=dict)
-    holdings: Holdings = field(default_factory=Holdings)
+    holdings: ArchiveContents = field(default_factory=ArchiveContents)
 
     @property
     def is_finished(self) -> bool:
@@ -172,7 +172,7 @@ class OutputFolder:
             keys = {f.name: f.name.capitalize() for f in fields(SubjectRecord)}
             values = {name: content[key] for name, key in keys.items() if key in content}
             values |= {name: [Record(**r) for r in values.get(name, ())] for name in _RECORDS}
-            values["holdings"] = Holdings(**values.get("holdings", {}))
+            values["holdings"] = ArchiveContents(**values.get("holdings", {}))
             record = SubjectRecord(**values)
             stored = StoredSubject.listed_in(folder, content["Files"])
         except (KeyError, TypeError):
