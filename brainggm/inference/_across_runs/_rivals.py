@@ -3,7 +3,7 @@
 from typing import Any
 
 from brainggm._utils._messages import Record
-from brainggm.inference._across_runs._check import Check, Question as Question, as_table
+from brainggm.inference._across_runs._check import Check, Question, as_table
 from brainggm.inference._across_runs._edges_without_stimulus import EdgesWithoutStimulus
 from brainggm.inference._across_runs._filter_check import FilterCheck
 from brainggm.inference._across_runs._global_signal_check import GlobalSignalCheck
