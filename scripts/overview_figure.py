@@ -1,4 +1,4 @@
-"""Draw the maps of the README and the worked study: a film against rest, in the SONG study.
+"""Draw the figures of the README and the worked study: a film against rest, in the SONG study.
 
 Run from the repository's root: python scripts/overview_figure.py
 """
@@ -7,6 +7,7 @@ import argparse
 import io
 from pathlib import Path
 
+from matplotlib import pyplot
 from matplotlib.figure import Figure
 from PIL import Image
 
@@ -31,6 +32,13 @@ def main() -> None:
     }
     change = brainggm.change_test(data, reference="rest", target="movie", rng=0)
     save(plotting.plot_region_map(change, song.atlas).figure, folder / "overview.png")
+    graph = brainggm.cohort_graph({subject: phases["movie"] for subject, phases in data.items()})
+    figure, axes = pyplot.subplots(
+        1, 2, figsize=(11, 4.2), width_ratios=(1, 1.6), layout="constrained"
+    )
+    plotting.plot_circle(graph, song.atlas, ax=axes[0])
+    plotting.plot_connectome(graph, song.atlas, title="", ax=axes[1])
+    save(figure, folder / "graph.png")
     (partners,) = plotting.plot_region_partners(change, song.atlas, regions=1)
     save(partners.figure, folder / "partners.png")
     save(plotting.plot_synchrony(change, song.atlas)[0].figure, folder / "synchrony.png")
