@@ -108,7 +108,10 @@ def _side(term: str, spellings: list[list[str]], networks: list[str]) -> NDArray
         meant = matching([part], known)
         named = np.array([not meant.isdisjoint(own) for own in spellings])
         inside = np.array([bool(own) and names_network(part, own) for own in networks])
-        if part in known and inside.any() and (named != inside).any():
+        if (part in known) != (part in networks):  # The exact spelling settles it.
+            named, inside = named & (part in known), inside & (part in networks)
+        is_pattern = not set(part).isdisjoint("*?[")
+        if not is_pattern and named.any() and inside.any() and (named != inside).any():
             raise InputError(
                 f"{part} is both a region and a network ({option('between')}). Give the networks "
                 "names of their own, or list the regions that you mean."

@@ -8,6 +8,7 @@ import pytest
 from change_helpers import cohort, measure, measures, regressions
 
 import brainggm
+from brainggm._utils._region_terms import find_hypotheses
 from brainggm.exceptions import InputError
 
 NETWORKS = dict(enumerate(["Default Mode", "Default Mode", "Vis", "Vis", "Vis", "Limbic"]))
@@ -105,6 +106,14 @@ def test_hypotheses_work_in_every_design():
 def test_a_side_that_means_nothing_is_refused(between, message):
     with pytest.raises(InputError, match=message):
         brainggm.change_test(DATA, between=between, **FEW)
+
+
+def test_a_word_that_fits_a_region_and_a_network_goes_by_its_spelling():
+    regions, networks = ["amy", "b", "c"], {"amy": "X", "b": "AMY", "c": "AMY"}
+    (found,) = find_hypotheses([("AMY", "amy")], regions, {}, networks)
+    assert (found.first.tolist(), found.second.tolist()) == ([0, 1, 1], [1, 0, 0])
+    with pytest.raises(InputError, match="Amy is both a region and a network"):
+        find_hypotheses([("Amy", "b")], regions, {}, networks)
 
 
 def test_networks_are_also_told_in_plain_correlations():
