@@ -30,7 +30,7 @@ KEPT = (
     "group_*.tsv",
     "sub-01_*recall*.tsv",
 )
-VERSIONS = (1, 2, 3)
+VERSIONS = (1, 2, 3, 4)
 N_FRAMES = 900
 
 
@@ -63,7 +63,8 @@ def test_it_opens_with_the_values_that_its_tables_hold(folder):
 
 def test_its_summary_and_report_can_be_made(folder, tmp_path):
     result = load_cohort(folder)
-    assert "03: No run of phase recall" in result.summary()
+    (line,) = (line for line in result.summary().splitlines() if "No run of phase recall" in line)
+    assert "03" in line
     page = write_report(result, tmp_path / "report.html").read_text(encoding="utf-8")
     assert "No run of phase recall" in page
 
@@ -110,6 +111,26 @@ def test_regions_checks_and_records_open_with_the_values_of_their_tables(folder)
     )
 
 
+@pytest.mark.parametrize("folder", VERSIONS[3:], indirect=True)
+def test_graphs_direct_edges_and_hypotheses_open_with_the_values_of_their_tables(folder):
+    result, stem = load_cohort(folder), folder / "group_task-recall_desc"
+    graph, change = result.graphs["recall"], result.change["recall"]
+    values = read_tsv(f"{stem}-graph_subjects.tsv").set_index("subject")
+    np.testing.assert_allclose(graph.subject_values, values, rtol=1e-7)
+    for name, table in {
+        "graph_edges": graph.edges,
+        "change_direct": change.direct,
+        "change_directvalues": change.direct_values,
+        "change_hypotheses": change.hypotheses,
+        "change_hypothesisvalues": change.hypothesis_values,
+        "change_seedmaps": change.seed_maps,
+        "change_networkcorrelations": change.network_correlations,
+    }.items():
+        written = read_tsv(f"{stem}-{name}.tsv")[table.columns]
+        assert len(table)
+        pd.testing.assert_frame_equal(table, written, rtol=1e-7, check_dtype=False)
+
+
 def simulated_run(seed, new_edge=0.0):
     motion = np.random.default_rng(seed).uniform(0.05, 0.3, N_FRAMES)
     return RegionSeries(chain(N_FRAMES, seed, 8, new_edge), t_r=2.0, motion=motion)
@@ -128,6 +149,7 @@ def store_simulated_cohort(folder):
     lut = pd.DataFrame({"index": LABELS, "name": list("abcdefgh"), "network": list("AAAABBBB")})
     options = {"atlas": {"maps": atlas_image(), "lut": lut}, "n_resamples": 199}
     options |= {"groups": "group", "covariates": "motion_change", "participants_file": "groups.tsv"}
+    options |= {"between": [("A", "B"), ("a", "*")]}
     folder.mkdir(parents=True)
     with contextlib.chdir(folder):
         groups = pd.DataFrame({"participant_id": list(source), "group": list("abababab")})
