@@ -183,7 +183,7 @@ class AcrossSubjects:
         if is_the_question:
             self.found["unavailable"][phase] = reason.message
         elif reason.code != "too_few_subjects":
-            warn("no_graph", f"There is no graph of {phase}. {reason.message}", phase=phase)
+            warn("no_cohort_graph", f"There is no graph of {phase}. {reason.message}", phase=phase)
         if is_the_question or not reason.values.get("lasting"):
             self.fail("graph", phase, reason)
         return None

@@ -92,8 +92,7 @@ def _from_text(path: Path, regions: list[int]) -> Annotations:
     try:
         lines = lines_of(read_text(path))
     except InputError as error:
-        warn("atlas_table_unreadable", f"{error} {_UNUSED}")
-        return {}, {}
+        return _without_table(error)
     table, below_header = labelled_names(lines), labelled_names(lines[1:])
     if table is not None and not table["name"].str.contains("\t").any():
         return _from_table(table, regions, str(path))
@@ -116,7 +115,11 @@ def _from_records(path: Path, regions: list[int]) -> Annotations:
             failures.append(error)
         else:
             return _from_table(pd.DataFrame([cells for _, cells in records]), regions, str(path))
-    warn("atlas_table_unreadable", f"{failures[0]} {_UNUSED}")
+    return _without_table(failures[0])
+
+
+def _without_table(error: InputError) -> Annotations:
+    warn("atlas_table_unreadable", f"{error} {_UNUSED}")
     return {}, {}
 
 

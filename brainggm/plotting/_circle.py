@@ -78,7 +78,7 @@ class Ring:
 
 def _on_the_left(located: Located) -> NDArray[np.bool_] | None:
     """Tell each region's hemisphere from its name or its place; None unless there are two."""
-    names = located.table["name"].fillna(located.table["region"])
+    names = located.table["name"].astype(object).fillna(located.table["region"])
     sides = np.array([spelled_side(name) for name in names], object)
     if all(sides):
         is_left = sides == "L"

@@ -102,4 +102,4 @@ def test_the_effect_of_each_sample_design_is_placed(real_data, tmp_path, capsys,
     ((_, _, found, _),) = load_cohort(tmp_path).main_answers.values()
     named = found.correlations.query("pvalue <= 0.05")[["region_i", "region_j"]]
     assert named.to_numpy().tolist() == [["r1", "r2"]]
-    assert "between r1 and r2" in " ".join(capsys.readouterr().out.split())
+    assert "r1 with r2" in " ".join(capsys.readouterr().out.split())

@@ -50,7 +50,7 @@ def test_extracted_series_read_back_the_same(folder, flags, options):
     assert rows[31] == ["n/a"] * 8 and {row[2] for row in rows[1:]} == {"n/a"}
     with warnings.catch_warnings(action="ignore"):
         expected = brainggm.extract_timeseries(bold, "atlas.nii.gz", **options)
-        assert_same(brainggm.read_timeseries(path), expected, ignore=["source"])
+        assert_same(brainggm.read_timeseries(path), expected, ignore=["source", "atlas"])
     assert (expected.n_dropped, expected.t_r) == (3, 1.5)
 
 

@@ -23,7 +23,9 @@ def test_the_notebook_runs_without_real_data_and_finds_what_was_planted(tmp_path
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     shown = [kind for output in outputs for kind in output.get("data", {})]
     printed = "".join(output.get("text", "") for output in outputs)
-    assert "all but 03, 08" in printed and "95% interval" in printed.splitlines()[-2]
+    assert (
+        "all but 03, 08" in printed and "5 gained" in printed.rpartition("Yes: the change test")[2]
+    )
     assert shown.count("image/png") == 7
     assert shown.count("text/html") == 8
     assert (tmp_path / "demo" / "notebook" / "report.html").is_file()

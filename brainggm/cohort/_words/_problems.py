@@ -81,7 +81,7 @@ def _lost_to_coverage(cohort: CohortResult) -> dict[str | None, Record]:
     )
     for record in cohort.records:
         if record.subject in bare and record.code == "uncovered_regions":
-            causes.setdefault(record.subject, Record("nothing_covered", too_few, record.subject))
+            causes.setdefault(record.subject, Record("too_few_covered", too_few, record.subject))
     return causes
 
 

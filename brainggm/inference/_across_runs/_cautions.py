@@ -95,8 +95,9 @@ def warn_of_look_alikes(
         "unrelated, and otherwise rejects too often. If they are one person or relatives, give "
         f"them the same label in {option('families')}."
     )
-    warn("look_alikes", message, couples=couples)
-    return (Record("look_alikes", message, values={"couples": couples}),)
+    record = Record("look_alikes", message, values={"couples": couples})
+    warn(record.code, record.message, **record.values)
+    return (record,)
 
 
 def doubt_of_partials(lineup: Lineup) -> str:

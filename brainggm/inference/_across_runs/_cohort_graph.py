@@ -25,7 +25,7 @@ from brainggm.inference._across_runs._neighbourhoods import (
 )
 from brainggm.inference._across_runs._phase_summary import PhaseSummary
 from brainggm.inference._across_runs._strengths import FEWEST_SUBJECTS, strengths_beyond
-from brainggm.inference._across_runs._survey import Summaries, check_poolable
+from brainggm.inference._across_runs._survey import Summaries, check_poolable, warn_of_shared_runs
 from brainggm.inference._across_runs._triangles import pairs_among, to_matrix
 from brainggm.inference._across_runs._variables import BySubject, Variables
 from brainggm.inference._common._graph_results import to_networkx
@@ -212,7 +212,7 @@ def graph_of_phase(
 
 def _read(summaries: Summaries, phase: Any) -> tuple[dict[Any, _Matrix], dict[Any, str]]:
     """Return the subjects' matrices, sorted so that order moves no digit; and who has none."""
-    matrices, left_out = {}, {}
+    matrices, left_out, copies = {}, {}, []
     owners: dict[bytes, Any] = {}
     first: tuple[str, PhaseSummary] | None = None
     for subject in sorted(summaries, key=str):
@@ -226,13 +226,10 @@ def _read(summaries: Summaries, phase: Any) -> tuple[dict[Any, _Matrix], dict[An
         check_poolable(first, named)
         for run in own.filtered if len(own.regions) > 2 else ():  # One value can recur by chance.
             if (owner := owners.setdefault(hashlib.sha256(run).digest(), subject)) != subject:
-                warn(
-                    "shared_runs",
-                    f"The same run is listed for subjects {owner} and {subject}, so the graph "
-                    "counts its evidence twice. Check the list of runs.",
-                )
+                copies.append(f"{owner} and {subject}")
         pairs = np.average(own.filtered, axis=0, weights=own.n_frames).astype(np.float32)
         matrices[subject] = _Matrix(own.regions, pairs, own.n_independent, own.atlas)
+    warn_of_shared_runs(copies)
     return matrices, left_out
 
 

@@ -130,8 +130,8 @@ class DirectEdges:
         edge, row = np.nonzero(self.present[np.ix_(model.rows, places)].T)
         values = self.values[model.rows[row], :, places[edge]]
         columns = {
-            "subject": [self.subjects[own] for own in model.rows[row].tolist()],
-            **{end: named[end].to_numpy()[edge] for end in _ENDS},
+            "subject": pd.Series(self.subjects).take(model.rows[row]).array,
+            **{end: named[end].array.take(edge) for end in _ENDS},
         }
         if self.weights.is_contrast:
             columns["reference"] = values @ -weights.clip(max=0)

@@ -103,16 +103,10 @@ class MotionCheck:
         if (pvalue := self._pvalue(logs, design)) <= self._question.level:
             by_phase = dict(zip(self._phases, map(float, means), strict=True))
             n_subjects = min(len(logs), self._n_subjects)
-            yield Record(
-                "motion_differs",
+            yield _differs(
                 f"Head motion differs between the phases: mean displacement is "
                 f"{_in_millimetres(by_phase)} (p = {pvalue:.2g}).",
-                values={
-                    "design": "phases",
-                    "pvalue": pvalue,
-                    "n_subjects": n_subjects,
-                    "means": by_phase,
-                },
+                {"design": "phases", "pvalue": pvalue, "n_subjects": n_subjects, "means": by_phase},
             )
 
     def _pvalue(self, values: _Floats, design: Design) -> float:
@@ -149,7 +143,11 @@ def _between_subjects(
         correlation = float(np.corrcoef(design.tested, millimetres)[0, 1])
         values |= {"design": "predictor", "means": {}, "correlation": correlation}
         finding = f"goes with {model.predictor} (r = {correlation:.2f}, p = {pvalue:.2g})"
-    return Record("motion_differs", f"{subject} {finding}.", values=values)
+    return _differs(f"{subject} {finding}.", values)
+
+
+def _differs(message: str, values: dict[str, Any]) -> Record:
+    return Record("motion_differs", message, values=values)
 
 
 def _in_millimetres(means: dict[Any, float]) -> str:

@@ -85,12 +85,7 @@ def take_survey(summaries: Summaries, weights: PhaseWeights) -> Survey:
             n_independent.append([phase.n_independent for phase in phases])
             n_repeats += len(runs) - len(phases)
     _report_left_out(left_out, subjects, weights)
-    if copies:
-        warn(
-            "shared_runs",
-            f"The same run is listed for subjects {listing(copies)}, so the test counts its "
-            "evidence twice. Check the list of runs.",
-        )
+    warn_of_shared_runs(copies)
     means = pool.means()
     return Survey(
         weights=weights,
@@ -134,6 +129,16 @@ class _Pool:
     def means(self) -> NDArray[np.float64]:
         """Scale the sums as if each region had been zero wherever it was absent."""
         return self.sums / np.sqrt(to_pairs(np.outer(self.n_frames, self.n_frames)))
+
+
+def warn_of_shared_runs(couples: list[str]) -> None:
+    """Name the couples of subjects who are given the same run, if there are any."""
+    if couples:
+        warn(
+            "shared_runs",
+            f"The same run is listed for subjects {listing(couples)}, so its evidence counts "
+            "twice. Check the list of runs.",
+        )
 
 
 def check_poolable(first: tuple[str, PhaseSummary], other: tuple[str, PhaseSummary]) -> None:
