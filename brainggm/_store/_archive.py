@@ -36,10 +36,13 @@ def archive_bytes(value: Any) -> bytes:
     return buffer.getvalue()
 
 
-def read_archive(data: bytes, classes: Iterable[type], path: Sequence[Any] = ()) -> Any:
+def read_archive(
+    data: bytes, classes: Iterable[type], path: Sequence[Any] = (), without: Sequence[str] = ()
+) -> Any:
     """Unpack what :func:`archive_bytes` packed, or the part at a path of fields and keys.
 
-    The caller has compared ``data`` with its checksum.
+    Fields named in ``without`` are left unread, as None. The caller has compared ``data`` with its
+    checksum.
     """
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
 
@@ -49,7 +52,7 @@ def read_archive(data: bytes, classes: Iterable[type], path: Sequence[Any] = ())
         tree = json.loads(array(_TREE).tobytes())
         for step in path:
             tree = (tree["fields"] if "class" in tree else dict(tree["mapping"]))[step]
-        return _decode(tree, array, {kind.__name__: kind for kind in classes})
+        return _decode(tree, array, {kind.__name__: kind for kind in classes}, without)
 
 
 def _read_array(data: bytes, member: zipfile.ZipInfo) -> NDArray[Any]:
@@ -118,7 +121,12 @@ def _encode_column(column: pd.Series, arrays: dict[str, NDArray[Any]]) -> Any:
     return {"text": node} if isinstance(column.dtype, pd.StringDtype) and not len(levels) else node
 
 
-def _decode(tree: Any, array: Callable[[str], NDArray[Any]], classes: Mapping[str, type]) -> Any:
+def _decode(
+    tree: Any,
+    array: Callable[[str], NDArray[Any]],
+    classes: Mapping[str, type],
+    without: Sequence[str],
+) -> Any:
     def decode(node: Any) -> Any:
         match node:
             case list():
@@ -136,7 +144,9 @@ def _decode(tree: Any, array: Callable[[str], NDArray[Any]], classes: Mapping[st
             case {"mapping": items}:
                 return {decode(key): decode(value) for key, value in items}
             case {"class": name, "fields": fields}:
-                return classes[name](**{field: decode(value) for field, value in fields.items()})
+                return classes[name](
+                    **{f: None if f in without else decode(value) for f, value in fields.items()}
+                )
         return node
 
     return decode(tree)

@@ -6,6 +6,7 @@ import os
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from operator import itemgetter
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,6 +15,7 @@ import pandas as pd
 
 from brainggm import diagnostics, inference
 from brainggm._utils._messages import Record, listing, warn
+from brainggm._utils._threads import thread_map
 from brainggm.cohort._covariates import StudyVariables
 from brainggm.cohort._failures import attempt, collect_warnings
 from brainggm.cohort._graphs import with_lengths, with_selections
@@ -43,6 +45,7 @@ if TYPE_CHECKING:
     from brainggm.inference import CohortGraph, PhaseSummary
 
 
+_READ_AHEAD = 4  # Subjects to a thread.
 _MOST_BYTES_KEPT = 2**27
 
 
@@ -52,10 +55,13 @@ class Summaries(Mapping[str, Mapping[str, "PhaseSummary"]]):
 
     Their long memory and their regions' ids are small, and kept on the way past. So are the
     summaries themselves as far as there is room, since the tests go through them a dozen times.
+    Tests go through the subjects in order, so further threads read those that come next.
     """
 
     read: Callable[[str], Any]
     subjects: Sequence[str]
+    n_threads: int = 1
+    _ahead: dict[str, Any] = field(default_factory=dict)
     _memory: dict[str, Mapping[str, MemoryResult]] = field(default_factory=dict)
     _regions: dict[Any, None] = field(default_factory=dict)
     _kept: dict[str, Mapping[str, PhaseSummary]] = field(default_factory=dict)
@@ -64,7 +70,7 @@ class Summaries(Mapping[str, Mapping[str, "PhaseSummary"]]):
     def __getitem__(self, subject: str) -> Mapping[str, PhaseSummary]:
         if subject in self._kept:
             return dict(self._kept[subject])
-        phases, self._memory[subject] = self.read(subject) or ({}, {})
+        phases, self._memory[subject] = self._read(subject) or ({}, {})
         parts = (part for phase in phases.values() for part in vars(phase).values())
         self._sizes[subject] = sum(getattr(part, "nbytes", 0) for part in parts)
         if sum(self._sizes.values()) <= _MOST_BYTES_KEPT:
@@ -89,14 +95,30 @@ class Summaries(Mapping[str, Mapping[str, "PhaseSummary"]]):
         self._read_the_rest()
         return list(self._regions)
 
+    def _read(self, subject: str) -> Any:
+        if subject not in self._ahead:
+            place = self.subjects.index(subject)
+            is_in_order = self.subjects[place - 1] in self._ahead
+            batch = self.subjects[
+                place : place + (_READ_AHEAD * self.n_threads if is_in_order else 1)
+            ]
+            self._ahead.clear()
+            self._ahead.update(
+                zip(batch, thread_map(self.read, batch, self.n_threads), strict=True)
+            )
+        return self._ahead[subject]
+
     def _read_the_rest(self) -> None:
-        for subject in set(self.subjects) - set(self._memory):
-            self[subject]
+        for subject in self.subjects:
+            if subject not in self._memory:
+                self[subject]
 
 
 _KEY = ["subject", "target"]
 # Warnings that the graphs would only repeat after a test across subjects.
 _SAID_OF_ANY_PHASE = {"shared_runs", "blank_families", "unlike_columns"}
+# The parts of a summary that take longest to unpack.
+_NOT_FOR_GRAPHS = ("series", "correlations", "tested", "tilts")
 _ASKED = {"groups": "groups", "predictor": "predictor", "adjusted": "covariates"}
 # The change test's own default. A setting meant to hurry the subjects' tests does not lower it.
 _FEWEST_RESAMPLES = 9_999
@@ -247,7 +269,7 @@ def correct(
     """
     settings = result.settings
     messages = _cautions(result, plan, records)
-    everyone = Summaries(stored.summaries, sorted(plan.runs))
+    everyone = Summaries(stored.summaries, sorted(plan.runs), n_threads)
     tests = AcrossSubjects(result, variables, n_threads, max(n_resamples or 0, _FEWEST_RESAMPLES))
     group = {}
     prefix = "Change test: " if settings.phase is None else "Association test: "
@@ -270,7 +292,7 @@ def correct(
             with collect_warnings(messages, "Group test: "):
                 networks = region_networks(present.regions(), result.atlas)
                 group[label] = _group_test(stored, tests, rows, networks)
-    graphs = _graphs(tests, everyone, stored, records, messages)
+    graphs = _graphs(tests, stored, records, messages)
     messages += _other_atlas(result, everyone.regions())
     table = tests.corrected(result.table)
     memory = {phase: everyone.memory(phase) for phase in settings.phases}
@@ -341,17 +363,17 @@ def _unlike_columns(rows: list[dict[str, Any]]) -> str:
 
 def _graphs(
     tests: AcrossSubjects,
-    everyone: Summaries,
     stored: StoredSubjects,
     records: list[SubjectRecord],
     messages: list[Record],
 ) -> dict[str, CohortGraph]:
     """Find each phase's graph among all who have the phase, and add any news to ``messages``."""
     graphs, warned = {}, list[Record]()
+    everyone = Summaries(partial(stored.summaries, without=_NOT_FOR_GRAPHS), [], tests.n_threads)
     for phase in tests.cohort.settings.phases:
         having = [r.subject for r in records if any(row["phase"] == phase for row in r.diagnostics)]
         with collect_warnings(warned):
-            if graph := tests.graph(phase, replace(everyone, subjects=having)):
+            if graph := tests.graph(phase, replace(everyone, subjects=sorted(having))):
                 graphs[phase] = graph
     repeated = {record.code for record in messages} & _SAID_OF_ANY_PHASE
     messages += distinct(record for record in warned if record.code not in repeated)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -85,11 +85,11 @@ class StoredSubjects(Mapping[str, SubjectResult], Restorable):
         """The entries of the subjects that have files."""
         return {s: entry for s, entry in self.entries.items() if isinstance(entry, StoredSubject)}
 
-    def summaries(self, subject: str) -> Any:
+    def summaries(self, subject: str, without: Sequence[str] = ()) -> Any:
         """Return what the change test needs of a subject's runs, or None. Reads nothing else."""
         entry = self.entries[subject]
         if isinstance(entry, StoredSubject) and entry.summaries_checksum:
-            return self._read(entry, summaries_archive(entry.folder))
+            return self._read(entry, summaries_archive(entry.folder), without=without)
         return self.summaries_in_memory.get(subject)
 
     def part(self, subject: str, target: str, name: str) -> Any:
@@ -99,7 +99,9 @@ class StoredSubjects(Mapping[str, SubjectResult], Restorable):
             return getattr(entry.comparisons[target], name)
         return self._read(entry, subject_archive(entry.folder), "comparisons", target, name)
 
-    def _read(self, entry: StoredSubject, name: str, *path: str) -> Any:
+    def _read(
+        self, entry: StoredSubject, name: str, *path: str, without: Sequence[str] = ()
+    ) -> Any:
         assert self.out_dir is not None
         data = OutputFolder(self.out_dir).read_archive(entry, name)
         if data is None:
@@ -107,7 +109,7 @@ class StoredSubjects(Mapping[str, SubjectResult], Restorable):
                 f"{self.out_dir / entry.folder / name} has changed or gone since the cohort table "
                 "was made. Run the cohort again, and load it again."
             )
-        return unpack(data, *path)
+        return unpack(data, *path, without=without)
 
 
 def render_cohort(
@@ -188,7 +190,7 @@ def _not_finished(output: OutputFolder) -> InputError:
     )
 
 
-def unpack(archive: bytes, *path: str) -> Any:
+def unpack(archive: bytes, *path: str, without: Sequence[str] = ()) -> Any:
     """Read an archive. The names and fields of the classes it may hold are part of the format."""
     classes = [
         CohortSettings,
@@ -212,4 +214,4 @@ def unpack(archive: bytes, *path: str) -> Any:
         inference.GroupResult,
         inference.PhaseSummary,
     ]
-    return read_archive(archive, classes, path)
+    return read_archive(archive, classes, path, without)

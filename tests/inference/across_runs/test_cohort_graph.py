@@ -37,7 +37,7 @@ def by_residuals(data, i, j, given):
     return np.corrcoef(residuals.T)[0, 1]
 
 
-@pytest.mark.parametrize(("n_regions", "n_neighbours"), [(2, 1), (3, 2), (9, 8), (14, 4)])
+@pytest.mark.parametrize(("n_regions", "n_neighbours"), [(2, 1), (3, 2), (9, 8), (14, 4), (27, 23)])
 def test_a_value_is_the_correlation_of_residuals_at_both_ends(n_regions, n_neighbours):
     rng = np.random.default_rng(n_regions)
     data, other = rng.standard_normal((2, 80, n_regions)) @ rng.random((n_regions, n_regions))
