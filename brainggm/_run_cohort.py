@@ -40,11 +40,12 @@ def run_cohort(
 ) -> CohortResult:
     """Compare phases in every subject of a cohort, and correct across subjects.
 
-    Two questions are answered. The paper's procedure, with its negative control, asks of each
+    Three questions are answered. The paper's procedure, with its negative control, asks of each
     subject whether the target has dependence outside the graph selected on the reference. The
-    change test asks whether the condition changed the network, and in whom. Each subject also
-    gets long-memory diagnostics, and the studentized and difference tests. A subject that fails
-    has its reason in ``status``, and the others go on.
+    change test asks whether the condition changed the network, and in whom. And each phase gets
+    the graph that its subjects share, with a test of which edges change. Each subject also gets
+    long-memory diagnostics, and the studentized and difference tests. A subject that fails has its
+    reason in ``status``, and the others go on.
 
     Parameters
     ----------
@@ -65,8 +66,8 @@ def run_cohort(
         The paper's procedure compares two phases, so it then runs only if ``reference`` is given
         too: on each ``target``, by default the contrast's other phases.
     phase : str or list of str, optional
-        In their place, one phase alone, to be compared between ``groups`` or with a ``predictor``.
-        No graph is selected.
+        In their place, one phase alone: for its graph, or to be compared between ``groups`` or with
+        a ``predictor``. The paper's procedure does not run.
     level : {"participant", "group"}, optional
         Only analyse and store subjects, or only combine stored ones. The default does both.
         Give both levels the same source and options.

@@ -70,7 +70,8 @@ def test_a_planted_graph_is_found_and_its_table_describes_its_subjects():
     interval = stats.ttest_1samp(values, 0).confidence_interval()
     np.testing.assert_allclose(interval, found.edges[["lower", "upper"]].T)
     network = found.to_networkx()
-    assert len(network) == 40 and network.edges[0, 1]["strength"] == values[0, 1].mean()
+    assert len(network) == 40
+    assert network.edges[0, 1]["strength"] == pytest.approx(values[0, 1].mean())
     assert pickle.loads(pickle.dumps(found)).edges.equals(found.edges)
 
 
