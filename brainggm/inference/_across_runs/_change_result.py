@@ -59,7 +59,7 @@ class ChangeResult(Displayable):
         Its 1 - ``alpha`` interval.
     size : float
         The same for the whitened correlations that are tested. Whitening discounts what all
-        regions share, so it is smaller, and is no change in correlation.
+        regions share, so it is no change in correlation, and can be smaller or larger.
     size_interval : tuple of float
         Its 1 - ``alpha`` interval. The upper end is the largest effect that the data allow. NaN
         where the effect rests on too few subjects to tell, as in a group of two.

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from brainggm._utils._messages import Record, listing
-from brainggm.exceptions import SingularCovarianceError
+from brainggm.exceptions import InputError
 from brainggm.inference._across_runs._design import NEGLIGIBLE
 from brainggm.inference._across_runs._lineup import Lineup
 from brainggm.inference._across_runs._measures import Sample, stretch_lengths
@@ -72,6 +72,8 @@ class DirectEdges:
         chosen = Neighbourhoods.choose(survey.regions, mean, n_pooled, n_neighbours)
         reasons = [why_too_short(count, n_neighbours) for count in n_frames]
         rows = np.flatnonzero([not reason for reason in reasons])
+        if len(rows) < FEWEST_SUBJECTS:
+            raise InputError(f"Too few runs are long enough: one has {max(reasons, key=len)}.")
         lengths = np.full(len(n_frames), np.inf)
         # A neighbour takes up an independent frame, which is worth several in a filtered run.
         taken = (n_neighbours + 1) * (survey.n_free / survey.n_independent).max(axis=1)
@@ -175,7 +177,7 @@ def measure_direct_edges(
         return None, ()
     try:
         edges = DirectEdges.measure(summaries, survey, lineup, n_threads)
-    except SingularCovarianceError as error:
+    except InputError as error:
         return None, (Record("no_direct_edges", f"Direct connections are not tested. {error}"),)
     if not edges.left_out:
         return edges, ()

@@ -150,6 +150,15 @@ def test_what_stands_in_the_way_is_said_and_spoils_nothing_else():
     assert result.direct is None and result.reject
 
 
+def test_runs_of_a_few_independent_frames_cost_only_the_direct_edges():
+    runs = np.random.default_rng(0).standard_normal((8, 24, 30)).cumsum(axis=1).cumsum(axis=1)
+    groups = {subject: subject % 2 for subject in range(8)}
+    result = brainggm.association_test(dict(enumerate(runs)), groups=groups, **FEW)
+    (note,) = (r for r in result.records if r.code == "no_direct_edges")
+    assert "independent frames" in note.message
+    assert result.direct is None and 0 < result.pvalue <= 1
+
+
 def test_netsim_names_the_halved_link(real_data):
     with np.load(real_data / "netsim" / "sim21.npz") as simulated:
         runs = dict(enumerate(simulated["series"]))
