@@ -99,13 +99,11 @@ class Summaries(Mapping[str, Mapping[str, "PhaseSummary"]]):
         if subject not in self._ahead:
             place = self.subjects.index(subject)
             is_in_order = self.subjects[place - 1] in self._ahead
-            batch = self.subjects[
-                place : place + (_READ_AHEAD * self.n_threads if is_in_order else 1)
-            ]
+            n_read = _READ_AHEAD * self.n_threads if is_in_order else 1
+            batch = self.subjects[place : place + n_read]
             self._ahead.clear()
-            self._ahead.update(
-                zip(batch, thread_map(self.read, batch, self.n_threads), strict=True)
-            )
+            summaries = thread_map(self.read, batch, self.n_threads)
+            self._ahead.update(zip(batch, summaries, strict=True))
         return self._ahead[subject]
 
     def _read_the_rest(self) -> None:
@@ -116,7 +114,7 @@ class Summaries(Mapping[str, Mapping[str, "PhaseSummary"]]):
 
 _KEY = ["subject", "target"]
 # Warnings that the graphs would only repeat after a test across subjects.
-_SAID_OF_ANY_PHASE = {"shared_runs", "blank_families", "unlike_columns"}
+_SAID_OF_ANY_PHASE = {"shared_runs", "blank_families"}
 # The parts of a summary that take longest to unpack.
 _NOT_FOR_GRAPHS = ("series", "correlations", "tested", "tilts")
 _ASKED = {"groups": "groups", "predictor": "predictor", "adjusted": "covariates"}
@@ -177,7 +175,7 @@ class AcrossSubjects:
         testing = inference.Testing(
             networks=region_networks(regions, self.cohort.atlas),
             between=settings.between,
-            names=region_spellings(regions, self.cohort.atlas),
+            names=region_spellings(regions, self.cohort.atlas) if settings.between else {},
             min_strength=settings.min_strength,
             alpha=settings.alpha,
             family_size=len(settings.weights),

@@ -22,7 +22,7 @@ from brainggm.inference import (
     Variables,
     summarize_phase,
 )
-from brainggm.inference._across_runs._direct_edges import UNCHANGED
+from brainggm.inference._across_runs._findings import NO_CHANGE_SHOWN
 from brainggm.inference._across_runs._pair_tables import PairTables
 from brainggm.inference._across_runs._resampling import Resampling
 from brainggm.simulation import FractionalNoise
@@ -262,7 +262,7 @@ def planted(truth: str, strongest: bool, lengths: tuple[int, int], study: Study,
         phases = list(zip("ab", precisions, lengths, strict=True))
         runs = {s: {name: simulate(p, n, rng) for name, p, n in phases} for s in range(60)}
         table = direct_table(runs, rng)
-        named = pairs_of(table[table["status"] != UNCHANGED])
+        named = pairs_of(table[table["status"] != NO_CHANGE_SHOWN])
         return [len(named & pairs), len(named - pairs)]
 
     draws = study.draws(cell, 8, draw)
@@ -283,7 +283,7 @@ def finding(
     """Count what the default test names in a real comparison."""
     result = change_test(cohort(), reference=phases[0], target=phases[1], rng=0)
     table, partials = result.direct, result.partial_correlations
-    statuses = table.loc[table["status"] != UNCHANGED, "status"].value_counts()
+    statuses = table.loc[table["status"] != NO_CHANGE_SHOWN, "status"].value_counts()
     return {
         "Comparison": f"{name}, {' v '.join(phases)}",
         "Tested": str(len(table)),

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from brainggm._utils._messages import Record, listing
 from brainggm.exceptions import InputError
 from brainggm.inference._across_runs._design import NEGLIGIBLE
+from brainggm.inference._across_runs._findings import NO_CHANGE_SHOWN
 from brainggm.inference._across_runs._lineup import Lineup
 from brainggm.inference._across_runs._measures import Sample, stretch_lengths
 from brainggm.inference._across_runs._neighbourhoods import (
@@ -30,7 +31,6 @@ from brainggm.inference._across_runs._survey import Summaries, Survey, shared_re
 from brainggm.inference._across_runs._triangles import to_matrix
 from brainggm.inference._across_runs._variables import Model
 
-UNCHANGED = "no change shown"
 # A pair is tested if, over all phases and subjects, it is shown to be this strong at this rate.
 # That is under half of the usual least strength, since an edge may exist on one side only. One
 # that only the noisier phase has is let in by its plain mean over the phases.
@@ -122,12 +122,12 @@ class DirectEdges:
         strengths = pooled.values.sum(axis=0) / pooled.n_subjects.clip(1)
         rows = table.rows.assign(strength=strengths[self.places(table.rows)])
         status = _status(rows, self._sides(rows, model), min_strength)
-        rows["status"] = np.where(rows["qvalue"] <= level, status, UNCHANGED).astype(object)
+        rows["status"] = np.where(rows["qvalue"] <= level, status, NO_CHANGE_SHOWN).astype(object)
         return table._replace(rows=rows)
 
     def subject_values(self, table: pd.DataFrame, model: Model) -> pd.DataFrame:
         """List each subject's own values of the edges that the table names."""
-        named = table[table["status"] != UNCHANGED]
+        named = table[table["status"] != NO_CHANGE_SHOWN]
         places, weights = self.places(named), np.array(self.weights.weights)
         edge, row = np.nonzero(self.present[np.ix_(model.rows, places)].T)
         values = self.values[model.rows[row], :, places[edge]]

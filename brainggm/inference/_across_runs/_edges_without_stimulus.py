@@ -8,7 +8,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from brainggm.exceptions import SingularCovarianceError
-from brainggm.inference._across_runs._direct_edges import UNCHANGED, DirectEdges
+from brainggm.inference._across_runs._direct_edges import DirectEdges
+from brainggm.inference._across_runs._findings import NO_CHANGE_SHOWN
 from brainggm.inference._across_runs._measures import Sample
 from brainggm.inference._across_runs._neighbourhoods import Neighbourhoods
 from brainggm.inference._across_runs._pair_tables import Effects, PairModels
@@ -36,7 +37,7 @@ class EdgesWithoutStimulus:
 
     def __init__(self, direct: DirectEdges, table: pd.DataFrame, model: Model) -> None:
         self._direct, self._table, self._model = direct, table, model
-        self._named = (table["status"] != UNCHANGED).to_numpy()
+        self._named = (table["status"] != NO_CHANGE_SHOWN).to_numpy()
         places = direct.places(table[self._named])
         self._chosen = direct.chosen.among(places)
         self._values = direct.values[:, :, places][model.rows]

@@ -6,6 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special, stats
 
+from brainggm.inference._across_runs._design import Design
+
 _Floats = NDArray[np.float64]
 
 # Each pair's variance borrows so many subjects' worth from all pairs. Among thousands of pairs in
@@ -40,8 +42,10 @@ def strengths_beyond(
     conditional on that. ``n_stronger`` counts them among all pairs, since the columns were chosen
     for being strong.
     """
-    if families is not None:
-        values, present = _family_means(values, present, families)
+    if families is not None:  # Each counts as one subject.
+        design = Design.of_mean(len(values), families=families)
+        n_members = design.family_sums(present)
+        values, present = design.family_sums(values) / n_members.clip(1), n_members > 0
     counts = present.sum(axis=0)
     strength = values.sum(axis=0, dtype=np.float64) / counts.clip(1)
     squares = np.sum(((values - strength) * present) ** 2, axis=0)
@@ -66,14 +70,3 @@ def strengths_beyond(
         unmeasured = np.ones(max(n_stronger - len(pvalues), 0))
         qvalue[tested] = stats.false_discovery_control([*pvalues, *unmeasured])[: len(pvalues)]
     return Strengths(strength, strength - margin, strength + margin, qvalue)
-
-
-def _family_means(
-    values: NDArray[Any], present: NDArray[np.bool_], families: NDArray[np.intp]
-) -> tuple[_Floats, NDArray[np.bool_]]:
-    """Let each family count as one subject."""
-    totals, counts = np.zeros((2, families.max() + 1, values.shape[1]))
-    for family, own, has in zip(families, values, present, strict=True):
-        totals[family] += own
-        counts[family] += has
-    return totals / counts.clip(1), counts > 0
