@@ -25,6 +25,7 @@ from brainggm.inference._kernels._tiles import (
     in_every_row,
     load,
     raise_peaks,
+    scratch,
     store,
     zeros,
 )
@@ -39,16 +40,16 @@ def column_peaks(
     """Return the folded window peaks of one column, where ``z = X[:, support] @ weights``."""
     depth = folded.shape[1] // LANES
     values = folded.reshape(-1)
-    regressors = _row_starts(support, depth)[: len(support)]
+    regressors = _by_depth(folded, support)
     starts = _row_starts(off, depth)
     slopes = _by_tile(coefficients, values)
-    z = _scratch(depth * LANES, values)
+    z = scratch(depth * LANES, values)
     for k in range(len(support)):
         weight, row = values.dtype.type(weights[k]), folded[support[k]]
         for t in range(len(z)):
             z[t] += weight * row[t]
-    sums = _scratch((depth + 2) * TILE, values)
-    peaks = _scratch(depth * LANES, values)
+    sums = scratch((depth + 2) * TILE, values)
+    peaks = scratch(depth * LANES, values)
     for first in range(0, len(starts), ROWS):
         running = zeros(values)
         for t in range(depth):
@@ -79,14 +80,14 @@ def nested_peaks(
     """
     n_steps, depth = len(basis), folded.shape[1] // LANES
     values, flat_basis, flat_z = folded.reshape(-1), basis.reshape(-1), z.reshape(-1)
-    regressors = _row_starts(support, depth)[: len(support)]
+    regressors = _by_depth(folded, support)
     starts = _row_starts(off, depth)
     slopes = _by_tile(coefficients, values)
     step_slopes = _by_tile(loadings, values)
     shift, rest = length // depth, length % depth
-    residuals = _scratch((depth + 1) * TILE, values)
-    sums = _scratch(3 * TILE, values)
-    peaks = _scratch(n_steps * depth * LANES, values)
+    residuals = scratch((depth + 1) * TILE, values)
+    sums = scratch(3 * TILE, values)
+    peaks = scratch(n_steps * depth * LANES, values)
     for first in range(0, len(starts), ROWS):
         for t in range(depth):
             residual = _residual(values, starts, first, t, regressors, slopes)
@@ -139,9 +140,10 @@ def _residual(
 ) -> Any:
     """Return the residuals of one tile of regions at depth ``t``."""
     residual = gather(values, starts, first, t * LANES)
-    for k in range(len(regressors)):
-        slope = in_every_lane(slopes, first * len(regressors) + k * ROWS)
-        residual = residual - slope * in_every_row(values, regressors[k] + t * LANES)
+    n_regressors = regressors.shape[1]
+    for k in range(n_regressors):
+        slope = in_every_lane(slopes, first * n_regressors + k * ROWS)
+        residual = residual - slope * in_every_row(regressors, (t * n_regressors + k) * LANES)
     return residual
 
 
@@ -175,6 +177,19 @@ def _row_starts(regions: _Array, depth: int) -> _Array:
 
 
 @internal
+def _by_depth(folded: _Array, regions: _Array) -> _Array:
+    """Regroup some regions as depth, region, lane, which a regression reads in order."""
+    depth = folded.shape[1] // LANES
+    packed = scratch(depth * len(regions) * LANES, folded).reshape(depth, len(regions), LANES)
+    for k in range(len(regions)):
+        row = folded[regions[k]]
+        for t in range(depth):
+            for lane in range(LANES):
+                packed[t, k, lane] = row[np.uintp(t * LANES + lane)]
+    return packed
+
+
+@internal
 def _by_tile(matrix: _Array, like: _Array) -> _Array:
     """Regroup a matrix as tile, row, region. The last region repeats to fill its tile."""
     n_rows, n_regions = matrix.shape
@@ -186,13 +201,3 @@ def _by_tile(matrix: _Array, like: _Array) -> _Array:
                 region = np.uintp(min(tile * ROWS + r, n_regions - 1))
                 packed[np.uintp((tile * n_rows + k) * ROWS + r)] = matrix[k, region]
     return packed
-
-
-@internal
-def _scratch(size: int, like: _Array) -> _Array:
-    """Return zeros that start on a cache line, so that no vector straddles two."""
-    spare = np.empty(size + LANES, like.dtype)
-    for at in range(len(spare)):
-        spare[at] = 0
-    start = -np.intp(spare.ctypes.data) % 64 // spare.itemsize
-    return spare[start : start + size]

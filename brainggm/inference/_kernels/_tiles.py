@@ -10,12 +10,17 @@ from typing import Any
 
 import numba
 import numba.extending
+import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import models, overload, register_model
+from numpy.typing import NDArray
 
-# Six rows of 16 floats fill 12 of AVX2's 16 registers, and hide the latency of a multiply-add.
-ROWS = 6
+from brainggm.inference._kernels._compiling import internal
+
+# Four rows of 16 floats hide the latency of a multiply-add. They fill half of AVX2's registers,
+# which leaves the rest for what they are multiplied by.
+ROWS = 4
 LANES = 16
 TILE = ROWS * LANES
 
@@ -67,6 +72,16 @@ def _call(builder: Any, name: str, *vectors: Any) -> Any:
 
 def _rows(builder: Any, tile: Any) -> list[Any]:
     return [builder.extract_value(tile, row) for row in range(ROWS)]
+
+
+@internal
+def scratch(size: int, like: NDArray[Any]) -> NDArray[Any]:
+    """Return zeros that start on a cache line, so that no vector straddles two."""
+    spare = np.empty(size + LANES, like.dtype)
+    for at in range(len(spare)):
+        spare[at] = 0
+    start = -np.intp(spare.ctypes.data) % 64 // spare.itemsize
+    return spare[start : start + size]
 
 
 @intrinsic
