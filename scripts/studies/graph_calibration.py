@@ -33,7 +33,7 @@ LEAST = 0.05
 HURST = 0.72
 # Each subject's partial correlations are the truth's, times 1 plus noise of this deviation.
 VARIATION = 0.25
-PLANTED_CHANGE = 0.15
+PLANTED_CHANGE, PLANTED_DRAWS = 0.15, 20
 NULL_DRAWS, NULL_RESAMPLES = 400, 999
 
 Row = dict[str, str]
@@ -208,6 +208,12 @@ def dealt(people: Callable[[], Any], step: int, alter: Any, rng: Generator) -> p
     return direct_table(runs, rng)
 
 
+def in_pieces(people: Callable[[], Any], n_pieces: int) -> list[list[Floats]]:
+    """Make a subject of each piece of a person's runs. Dealing each anew keeps the null exact."""
+    cut = ([np.array_split(run, n_pieces) for run in runs] for runs in people())
+    return [list(pieces) for runs in cut for pieces in zip(*runs, strict=True)]
+
+
 def surrogates(n_subjects: int, lengths: tuple[int, int], rng: Generator) -> pd.DataFrame:
     """Draw both phases from one real run's spectra, where only their lengths could differ."""
     runs = {}
@@ -252,25 +258,28 @@ def plant(partials: Floats, strongest: bool, rng: Generator) -> tuple[Floats, se
     return changed, pairs
 
 
-def planted(truth: str, strongest: bool, lengths: tuple[int, int], study: Study, cell: str) -> Row:
-    """Count the planted changes that 60 simulated subjects name, and the others."""
+def planted(
+    truth: str, strongest: bool, lengths: tuple[int, int], n_subjects: int, study: Study, cell: str
+) -> Row:
+    """Count the planted changes that simulated subjects name, and the others."""
 
     def draw(number: int) -> list[int]:
         rng, before = study.rng(cell, number), real_partials(truth)
         after, pairs = plant(before, strongest, rng)
         precisions = [np.eye(len(before)) - partials for partials in (before, after)]
         phases = list(zip("ab", precisions, lengths, strict=True))
-        runs = {s: {name: simulate(p, n, rng) for name, p, n in phases} for s in range(60)}
+        runs = {s: {name: simulate(p, n, rng) for name, p, n in phases} for s in range(n_subjects)}
         table = direct_table(runs, rng)
         named = pairs_of(table[table["status"] != NO_CHANGE_SHOWN])
         return [len(named & pairs), len(named - pairs)]
 
-    draws = study.draws(cell, 8, draw)
+    draws = study.draws(cell, PLANTED_DRAWS, draw)
     found, others = np.mean(draws, axis=0)
     return {
         "Truth": truth,
         "Ten changes": "strong edges weaken" if strongest else "any pairs, either way",
         "Frames": f"{lengths[0]} v {lengths[1]}",
+        "Subjects": str(n_subjects),
         "Draws": str(len(draws)),
         "Named": f"{found:.1f}",
         "Others": f"{others:.1f}",
@@ -297,6 +306,8 @@ def finding(
 
 _half = partial(data.shortened, share=1 / 2)
 _SONG, _FORREST = "SONG's rest runs, 8 subjects", "studyforrest, 15 subjects, 89 regions"
+_halves = partial(in_pieces, data.forrest, 2)
+_HALVES = "studyforrest's half runs as 30 subjects, 89 regions"
 NULLS = {
     "song": (f"{_SONG}, 100 regions", partial(dealt, data.song_rest, 2, data.untouched)),
     "song-quarter": (
@@ -313,6 +324,15 @@ NULLS = {
         partial(dealt, data.forrest, 3, data.shortened),
     ),
     "forrest-dead": (f"{_FORREST}, some dead", partial(dealt, data.forrest, 3, data.deadened)),
+    "halves-quarter": (
+        f"{_HALVES}, one cut to a quarter",
+        partial(dealt, _halves, 3, data.shortened),
+    ),
+    "halves-shorter": (
+        f"{_HALVES}, one a twentieth shorter",
+        partial(dealt, _halves, 3, partial(data.shortened, share=0.95)),
+    ),
+    "halves-dead": (f"{_HALVES}, some dead", partial(dealt, _halves, 3, data.deadened)),
     "surrogates-stretched": (
         "Surrogates, 24 subjects, 60 regions, 1100 v 400 frames",
         partial(surrogates, 24, (1100, 400)),
@@ -367,10 +387,11 @@ TABLES: dict[str, dict[str, Cell]] = {
     "Cohorts in which some edge is named": {
         f"null-{name}": partial(null_rate, *design) for name, design in NULLS.items()
     },
-    "Planted changes, in 60 simulated subjects": {
-        f"planted-{truth.split()[0]}-{strongest:d}-{lengths[1]}": partial(
-            planted, truth, strongest, lengths
+    "Planted changes, in simulated subjects": {
+        f"planted-{truth.split()[0]}-{strongest:d}-{lengths[1]}-{n}": partial(
+            planted, truth, strongest, lengths, n
         )
+        for n in (60, 17)
         for truth, strongest, lengths in (
             ("mean", True, (1200, 700)),
             ("mean", False, (1200, 300)),

@@ -127,6 +127,9 @@ class ChangeResult(Displayable):
         change, it is ``target`` minus ``reference``.
     n_neighbours : int
         How many of a region's likeliest neighbours ``direct`` is conditional on.
+    both_ends : bool
+        Whether ``direct`` accounts for a pair's two neighbourhoods together, as from 20 subjects
+        on, and not for each in turn.
     min_strength : float
         The least partial correlation that counts as a connection.
     edges : pandas.DataFrame
@@ -224,6 +227,7 @@ class ChangeResult(Displayable):
     direct: pd.DataFrame | None = None
     direct_values: pd.DataFrame | None = None
     n_neighbours: int = 0
+    both_ends: bool = False
     min_strength: float = np.nan
     rms_difference: float = np.nan
     rms_interval: tuple[float, float] = (np.nan, np.nan)

@@ -56,6 +56,9 @@ class CohortGraph(Displayable):
         The others, each with the reason.
     n_neighbours : int
         How many of a region's likeliest neighbours each partial correlation is conditional on.
+    both_ends : bool
+        Whether a pair's two neighbourhoods are accounted for together, as from 20 subjects on, and
+        not each in turn.
     min_strength, alpha : float
         The least strength, and the false discovery rate.
     atlas : str, image, Bunch or None
@@ -67,6 +70,7 @@ class CohortGraph(Displayable):
     subjects: tuple[Any, ...]
     left_out: Mapping[Any, str] = field(default_factory=dict)
     n_neighbours: int
+    both_ends: bool = False
     min_strength: float
     alpha: float
     atlas: Any = None
@@ -164,7 +168,7 @@ def graph_of_phase(
 
     with single_threaded_blas():
         mean = _mean_matrix(list(matrices.values()), regions)
-        chosen = Neighbourhoods.choose(regions, mean, n_frames.sum(), n_neighbours)
+        chosen = Neighbourhoods.choose(regions, mean, n_frames, n_neighbours)
 
         def measure(subject: Any) -> NDArray[np.float64]:
             own, name = matrices[subject], f"{phase} of subject {subject}"
@@ -203,6 +207,7 @@ def graph_of_phase(
         subjects=subjects,
         left_out=left_out,
         n_neighbours=n_neighbours,
+        both_ends=chosen.both_ends,
         min_strength=float(min_strength),
         alpha=alpha,
         atlas=shared_atlas(own.atlas for own in matrices.values()),

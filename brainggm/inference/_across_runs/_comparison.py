@@ -317,6 +317,7 @@ class Comparison:
             covariates=model.covariates,
             origins=model.origins,
             n_neighbours=self._direct.chosen.neighbours.shape[1] if self._direct else 0,
+            both_ends=self._direct.chosen.both_ends if self._direct else False,
             min_strength=testing.min_strength,
             alpha=alpha,
             family_size=testing.family_size,

@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from scipy import special
 
 from brainggm._utils._messages import Record, listing
 from brainggm.exceptions import InputError
@@ -36,11 +37,15 @@ from brainggm.inference._across_runs._variables import Model
 # that only the noisier phase has is let in by its plain mean over the phases.
 _TESTED_STRENGTH, _TESTED_PLAIN_MEAN = 0.02, 0.04
 _TESTED_RATE = 0.05
+# So is a pair whose values are shown to have this many times the usual mean square.
+_TESTED_MEAN_SQUARE = 2
 # Testing so many costs little power, so the next strongest fill the table up.
 _FEWEST_TESTED = 100
 # Stretches lose the slowest fluctuations, and with them real changes, so they begin no sooner than
 # they must. On surrogates of a real run, 0.6 without them doubles the rate of false edges.
 _UNEVEN_CROWDING = 0.25
+# Fitting both ends inflates a short run's values more: here by a fifth of a standard error.
+_UNEVEN_FOR_BOTH_ENDS = 0.06
 _ENDS = ["region_i", "region_j"]
 
 
@@ -68,8 +73,9 @@ class DirectEdges:
         """Read each subject once more. Filtering the runs in time would lose real changes."""
         weights, n_frames = survey.weights, survey.n_independent.min(axis=1)
         n_neighbours = count_neighbours(n_frames, len(survey.regions))
-        mean, n_pooled = _mean_matrix(lineup, weights), survey.n_independent.sum()
-        chosen = Neighbourhoods.choose(survey.regions, mean, n_pooled, n_neighbours)
+        mean, n_pooled = _mean_matrix(lineup, weights), survey.n_independent.sum(axis=1)
+        suspects = _suspects(lineup)
+        chosen = Neighbourhoods.choose(survey.regions, mean, n_pooled, n_neighbours, suspects)
         reasons = [why_too_short(count, n_neighbours) for count in n_frames]
         rows = np.flatnonzero([not reason for reason in reasons])
         if len(rows) < FEWEST_SUBJECTS:
@@ -77,8 +83,9 @@ class DirectEdges:
         lengths = np.full(len(n_frames), np.inf)
         # A neighbour takes up an independent frame, which is worth several in a filtered run.
         taken = (n_neighbours + 1) * (survey.n_free / survey.n_independent).max(axis=1)
+        uneven_from = _UNEVEN_FOR_BOTH_ENDS if chosen.both_ends else _UNEVEN_CROWDING
         lengths[rows] = stretch_lengths(
-            survey.n_free[rows], taken[rows], np.array(weights.weights), _UNEVEN_CROWDING
+            survey.n_free[rows], taken[rows], np.array(weights.weights), uneven_from
         )
         values = np.zeros((len(n_frames), len(weights.phases), len(chosen.rows)))
         present = np.zeros((len(n_frames), len(chosen.rows)), bool)
@@ -100,6 +107,7 @@ class DirectEdges:
         for row, reason in measure_each(fill, rows.tolist(), n_threads)[1].items():
             reasons[row] = reason
         tested = _pairs_to_test(values, present, _shares(weights))
+        tested |= _far_from_zero(np.array(weights.weights) @ values, present)
         return cls(
             chosen=chosen.among(tested),
             weights=weights,
@@ -202,6 +210,28 @@ def _pairs_to_test(
     ranked = np.lexsort([-np.abs(steady.strength), ~tested])
     tested[ranked[:_FEWEST_TESTED]] = True
     return np.asarray(tested)
+
+
+def _far_from_zero(values: NDArray[Any], present: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """Find the pairs whose tested ``values`` are large, whichever their signs and whoever's.
+
+    An edge that reverses its sign is weak on average, and shows only here. No flip or permutation
+    of the subjects changes a sum of squares.
+    """
+    usual = np.einsum("sm,sm->s", values, values) / present.sum(axis=1).clip(1)
+    squares = np.einsum("s,sm,sm->m", 1 / usual.clip(NEGLIGIBLE), values, values)
+    by_chance = special.chdtri(np.arange(1, len(values) + 1), _TESTED_RATE / len(squares))
+    return np.asarray(squares > _TESTED_MEAN_SQUARE * by_chance[present.sum(axis=0).clip(1) - 1])
+
+
+def _suspects(lineup: Lineup) -> NDArray[np.bool_] | None:
+    """Mark the pairs that stand out in the subjects' full partial correlations, if they have any.
+
+    A large change can hide its own edge in the mean matrix, which mixes the two sides.
+    """
+    if "partial" not in lineup.measures or lineup.noisy_partials:
+        return None
+    return to_matrix(_far_from_zero(lineup.measures["partial"].values, lineup.present))
 
 
 def _weighted_by_precision(

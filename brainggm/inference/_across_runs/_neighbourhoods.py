@@ -16,6 +16,7 @@ from brainggm._utils._messages import listing, option
 from brainggm._utils._threads import thread_map
 from brainggm.exceptions import SingularCovarianceError
 from brainggm.inference._across_runs._triangles import unit_diagonal
+from brainggm.inference._kernels import given_neighbours, inverse_factors
 
 _Floats = NDArray[np.float64]
 _Indices = NDArray[np.intp]
@@ -28,9 +29,15 @@ _MOST_NEIGHBOURS = 40
 _FRAMES_PER_NEIGHBOUR = 1.75
 # With less noise, a sum of regions would be singular in the mean matrix of a large cohort.
 _LEAST_NOISE = 1e-3
+# Enough to be a neighbour, and too little to displace a region's strongest connections.
+_CLOSENESS_OF_SUSPECTS = 0.1
 # A region that its neighbours explain but for this share is their sum, up to single precision.
 _LEAST_RESIDUAL = 1e-5
-_LARGEST_INVERTED_WHOLE = 10
+# What one end's neighbours leave out of the other end biases a pair, and lets a change elsewhere
+# move it. A cohort of this size sees that. A smaller one gains more from the larger values.
+_FEWEST_FOR_BOTH_ENDS = 20
+# A prediction with less variance than this is rounding, and accounts for nothing.
+_LEAST_PREDICTED = 1e-12
 
 
 def count_neighbours(n_frames: _Floats, n_regions: int) -> int:
@@ -74,6 +81,7 @@ class Neighbourhoods:
     """Each region's ``neighbours``, and the pairs ``rows`` < ``columns`` that are measured.
 
     Regions are given by their place in ``regions``. ``mean`` is the cohort's correlation matrix.
+    ``both_ends`` says that a pair's two neighbourhoods are accounted for together, and not in turn.
     """
 
     regions: NDArray[Any]
@@ -81,30 +89,37 @@ class Neighbourhoods:
     neighbours: _Indices
     rows: _Indices
     columns: _Indices
+    both_ends: bool
 
     @classmethod
     def choose(
-        cls, regions: NDArray[Any], mean: _Floats, n_frames: float, n_neighbours: int
+        cls,
+        regions: NDArray[Any],
+        mean: _Floats,
+        n_frames: _Floats,
+        n_neighbours: int,
+        suspects: NDArray[np.bool_] | None = None,
     ) -> Self:
         """Rank by the partial correlations of the mean matrix, and pair each with those chosen.
 
-        That matrix rests on ``n_frames`` independent frames. It must have an inverse however few
-        they are, so it is given one frame of white noise for each region. It only ranks neighbours
-        and stands in for dead regions.
+        That matrix rests on each subject's ``n_frames`` independent frames. It must have an inverse
+        however few they are, so it is given one frame of white noise for each region. It only ranks
+        neighbours and stands in for dead regions. ``suspects`` rank high whatever it says.
         """
         values, vectors = np.linalg.eigh(mean)
         # Pairs that rest on different subjects can leave negative eigenvalues.
-        values = values.clip(0) + max(len(regions) / n_frames, _LEAST_NOISE)
+        values = values.clip(0) + max(len(regions) / n_frames.sum(), _LEAST_NOISE)
         closeness = np.abs(unit_diagonal((vectors / values) @ vectors.T))
+        if suspects is not None:
+            closeness = np.maximum(closeness, _CLOSENESS_OF_SUSPECTS * suspects)
         np.fill_diagonal(closeness, -1)
         ranked = np.argsort(-closeness, axis=1, kind="stable")
         neighbours = ranked[:, :n_neighbours]
         chosen = np.zeros(mean.shape, bool)
         np.put_along_axis(chosen, neighbours, True, axis=1)
         rows, columns = np.nonzero(np.triu(chosen | chosen.T))
-        return cls(
-            regions, unit_diagonal((vectors * values) @ vectors.T), neighbours, rows, columns
-        )
+        mean = unit_diagonal((vectors * values) @ vectors.T)
+        return cls(regions, mean, neighbours, rows, columns, len(n_frames) >= _FEWEST_FOR_BOTH_ENDS)
 
     def count_stronger(self, strength: float) -> int:
         """Count the pairs, measured or not, that are stronger than this in the mean matrix."""
@@ -125,32 +140,58 @@ class Neighbourhoods:
     def partial_correlations(self, matrix: _Floats, regions: NDArray[Any], name: str) -> _Floats:
         """Measure each pair in one correlation matrix, whose sorted ``regions`` may be fewer.
 
-        The partial correlation of i and j is taken given i's neighbours and given j's, and the
-        two are averaged. It is zero for a pair that is not ``present``.
+        The value is zero for a pair that is not ``present``.
         """
-        matrix, ends = self._completed(matrix, regions), self._ends
-        flat = matrix.ravel()
-        try:
-            inverses = _inverses(flat.take(ends.among_neighbours))
-        except np.linalg.LinAlgError:
-            raise self._singular(matrix, name) from None
-        with_centre = flat.take(ends.centre_with_neighbours)
-        slopes = np.einsum("jab,jb->ja", inverses, with_centre)
-        unexplained = 1 - np.einsum("ja,ja->j", slopes, with_centre)
-        inflation = np.diagonal(inverses, axis1=1, axis2=2)
-        if not min(unexplained.min(), 1 / np.abs(inflation).max()) > _LEAST_RESIDUAL:
+        matrix = self._completed(matrix, regions)
+        measure = self._given_both_ends if self.both_ends else self._given_each_end
+        return np.where(self.present(regions), measure(matrix, name), 0)
+
+    def _given_each_end(self, matrix: _Floats, name: str) -> _Floats:
+        """Average the partial correlation of i and j given i's neighbours, and that given j's."""
+        factors = self._inverse_factors(matrix, name, n_rows=self._members.shape[1])
+        values = given_neighbours(matrix, self._members, factors, self._paired, _LEAST_RESIDUAL)
+        return np.asarray(values[self.rows, self.columns] + values[self.columns, self.rows]) / 2
+
+    def _given_both_ends(self, matrix: _Floats, name: str) -> _Floats:
+        """Correlate i and j given what i's other neighbours predict of i, and j's of j.
+
+        If the neighbours are all that they are connected to, this is the full partial correlation.
+        Otherwise it errs only by products of what is left out at one end and at the other.
+        """
+        residuals = self._inverse_factors(matrix, name, n_rows=1)[:, 0]
+        centres, neighbours = self._members[:, -1], self._members[:, :-1]
+        slopes = np.zeros((len(centres), len(matrix)))
+        np.put_along_axis(slopes, neighbours, -residuals[:, :-1] / residuals[:, -1:], axis=1)
+        # The covariances of each centre's prediction, with the regions and with the predictions.
+        with_regions = slopes @ matrix
+        with_predictions = with_regions @ slopes.T
+
+        # What follows is 2 x pairs, with a row for each end. Reversed, it is about the other end.
+        ends = np.array([self.rows, self.columns])
+        own = np.searchsorted(centres, ends)
+        correlation, on_other = matrix[self.rows, self.columns], slopes[own, ends[::-1]]
+        whole_with_own, whole_with_other = with_regions[own, ends], with_regions[own, ends[::-1]]
+        # Each prediction is taken without the other end's part in it.
+        with_own = whole_with_own - on_other * correlation
+        with_other = whole_with_other - on_other
+        variances = whole_with_own - on_other * (whole_with_other + with_other)
+        between = with_predictions[*own] - on_other[0] * whole_with_own[1]
+        between -= on_other[1] * with_own[0]
+
+        # The two ends' loadings on the first prediction, and on what the second adds to it.
+        scale = _inverse_deviation(variances[0])
+        first, overlap = np.array([with_own[0], with_other[0]]) * scale, between * scale
+        second = np.array([with_other[1], with_own[1]]) - overlap * first
+        second *= _inverse_deviation(variances[1] - overlap**2)
+        left = (1 - first**2 - second**2).clip(_LEAST_RESIDUAL)
+        covariance = correlation - first.prod(axis=0) - second.prod(axis=0)
+        return np.asarray(covariance / np.sqrt(left.prod(axis=0)))
+
+    def _inverse_factors(self, matrix: _Floats, name: str, n_rows: int) -> _Floats:
+        factors, least_pivot = inverse_factors(matrix, self._members, n_rows)
+        if least_pivot <= _LEAST_RESIDUAL:
             raise self._singular(matrix, name)
-        of_neighbours = slopes / np.sqrt(slopes**2 + unexplained[:, None] * inflation)
-
-        # A partner that is no neighbour is regressed on the neighbours, as the centre is.
-        with_partners = flat.take(ends.partners_with_neighbours)
-        left = 1 - np.einsum("jta,jta->jt", with_partners @ inverses, with_partners)
-        covariances = flat.take(ends.centre_with_partners)
-        covariances -= np.einsum("jta,ja->jt", with_partners, slopes)
-        of_partners = covariances / np.sqrt(left.clip(_LEAST_RESIDUAL) * unexplained[:, None])
-
-        values = np.hstack([of_neighbours, of_partners]).take(ends.places).mean(axis=0)
-        return np.where(self.present(regions), values, 0)
+        return np.asarray(factors)
 
     def _completed(self, matrix: _Floats, regions: NDArray[Any]) -> _Floats:
         """Let a subject's dead regions follow their other regions as they do in the cohort.
@@ -176,8 +217,16 @@ class Neighbourhoods:
         return np.asarray(np.linalg.inv(self.mean), np.float64)
 
     @cached_property
-    def _ends(self) -> "_Ends":
-        return _Ends.of(self)
+    def _members(self) -> _Indices:
+        """A row for each region that is in a pair: its neighbours, and then itself."""
+        centres = np.union1d(self.rows, self.columns)
+        return np.ascontiguousarray(np.column_stack([self.neighbours[centres], centres]))
+
+    @cached_property
+    def _paired(self) -> NDArray[np.bool_]:
+        paired = np.zeros(self.mean.shape, bool)
+        paired[self.rows, self.columns] = paired[self.columns, self.rows] = True
+        return paired
 
     def _singular(self, matrix: _Floats, name: str) -> SingularCovarianceError:
         members = np.column_stack([np.arange(len(matrix)), self.neighbours])
@@ -195,55 +244,5 @@ class Neighbourhoods:
         )
 
 
-def _inverses(matrices: _Floats) -> _Floats:
-    """Invert a stack of positive definite matrices by halves, twice as fast as one by one."""
-    if (size := matrices.shape[-1]) <= _LARGEST_INVERTED_WHOLE:
-        return np.asarray(np.linalg.inv(matrices), np.float64)
-    head, tail = slice(size // 2), slice(size // 2, None)
-    first = _inverses(matrices[:, head, head])
-    slopes = first @ matrices[:, head, tail]
-    whole = np.empty_like(matrices)
-    whole[:, tail, tail] = _inverses(matrices[:, tail, tail] - matrices[:, tail, head] @ slopes)
-    whole[:, head, tail] = corner = -slopes @ whole[:, tail, tail]
-    whole[:, tail, head] = corner.mT
-    whole[:, head, head] = first - slopes @ whole[:, tail, head]
-    return whole
-
-
-@dataclass(frozen=True)
-class _Ends:
-    """Where the regressions around each centre read a flattened matrix, worked out once.
-
-    ``places`` is 2 x pairs: where each pair's two ends lie in centres x (neighbours, partners).
-    """
-
-    among_neighbours: _Indices
-    centre_with_neighbours: _Indices
-    partners_with_neighbours: _Indices
-    centre_with_partners: _Indices
-    places: _Indices
-
-    @classmethod
-    def of(cls, chosen: Neighbourhoods) -> Self:
-        n_regions, n_neighbours = chosen.neighbours.shape
-        centres = np.union1d(chosen.rows, chosen.columns)[:, None]
-        neighbours, in_order = chosen.neighbours[centres[:, 0]], np.arange(len(centres))[:, None]
-        is_paired = np.zeros((n_regions, n_regions), bool)
-        is_paired[chosen.rows, chosen.columns] = is_paired[chosen.columns, chosen.rows] = True
-        is_paired[centres, neighbours] = False
-        is_partner = is_paired[centres[:, 0]]
-        # Rows are filled up to one width with other regions, whose values are never read.
-        partners = np.argsort(~is_partner, axis=1, kind="stable")[:, : is_partner.sum(axis=1).max()]
-        width = n_neighbours + partners.shape[1]
-        place = np.zeros((n_regions, n_regions), np.intp)
-        place[centres, partners] = in_order * width + np.arange(n_neighbours, width)
-        place[centres, neighbours] = in_order * width + np.arange(n_neighbours)
-        return cls(
-            among_neighbours=neighbours[:, :, None] * n_regions + neighbours[:, None, :],
-            centre_with_neighbours=centres * n_regions + neighbours,
-            partners_with_neighbours=partners[:, :, None] * n_regions + neighbours[:, None, :],
-            centre_with_partners=centres * n_regions + partners,
-            places=np.array(
-                [place[chosen.rows, chosen.columns], place[chosen.columns, chosen.rows]]
-            ),
-        )
+def _inverse_deviation(variances: _Floats) -> _Floats:
+    return 1 / np.sqrt(np.where(variances > _LEAST_PREDICTED, variances, np.inf))

@@ -37,21 +37,38 @@ def by_residuals(data, i, j, given):
     return np.corrcoef(residuals.T)[0, 1]
 
 
-@pytest.mark.parametrize(("n_regions", "n_neighbours"), [(2, 1), (3, 2), (9, 8), (14, 4), (27, 23)])
-def test_a_value_is_the_correlation_of_residuals_at_both_ends(n_regions, n_neighbours):
+def given_each_end(data, i, j, neighbours):
+    return np.mean([by_residuals(data, i, j, neighbours[end]) for end in (i, j)])
+
+
+def given_both_predictions(data, i, j, neighbours):
+    data, columns = stats.zscore(data), [data[:, i], data[:, j]]
+    for end, other in (i, j), (j, i):
+        slopes = np.linalg.lstsq(data[:, neighbours[end]], data[:, end])[0]
+        columns.append(data[:, neighbours[end]] @ (slopes * (neighbours[end] != other)))
+    return by_residuals(np.column_stack(columns), 0, 1, [2, 3])
+
+
+@pytest.mark.parametrize(
+    ("n_subjects", "literally"), [(19, given_each_end), (20, given_both_predictions)]
+)
+@pytest.mark.parametrize(
+    ("n_regions", "n_neighbours"), [(2, 1), (3, 2), (9, 8), (14, 4), (27, 23), (70, 6)]
+)
+def test_a_value_is_a_correlation_of_residuals(n_regions, n_neighbours, n_subjects, literally):
     rng = np.random.default_rng(n_regions)
     data, other = rng.standard_normal((2, 80, n_regions)) @ rng.random((n_regions, n_regions))
-    regions = np.arange(n_regions)
-    chosen = Neighbourhoods.choose(regions, np.corrcoef(other.T), 80, n_neighbours)
-    expected = [
-        np.mean([by_residuals(data, i, j, chosen.neighbours[end]) for end in (i, j)])
-        for i, j in zip(chosen.rows, chosen.columns, strict=True)
-    ]
+    regions, n_frames = np.arange(n_regions), np.full(n_subjects, 4)
+    chosen = Neighbourhoods.choose(regions, np.corrcoef(other.T), n_frames, n_neighbours)
+    pairs = list(zip(chosen.rows, chosen.columns, strict=True))
+    expected = [literally(data, i, j, chosen.neighbours) for i, j in pairs]
+    if n_neighbours == n_regions - 1:
+        np.testing.assert_allclose(expected, [by_residuals(data, *pair, regions) for pair in pairs])
     found = chosen.partial_correlations(np.corrcoef(data.T), regions, "a run")
     np.testing.assert_allclose(found, expected, atol=1e-8)
-    some = chosen.among(slice(None, None, 2))
+    some = chosen.among(slice(None, None, 25))
     np.testing.assert_allclose(
-        some.partial_correlations(np.corrcoef(data.T), regions, ""), found[::2]
+        some.partial_correlations(np.corrcoef(data.T), regions, ""), found[::25]
     )
 
 
