@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from brainggm._utils._threads import thread_map
 from brainggm.inference._common._pvalues import pvalues
+from brainggm.inference._kernels import largest_products
 
 _Floats = NDArray[np.float64]
 
@@ -182,18 +183,18 @@ def _largest_sizes(
 ) -> Resampled:
     """Return each contrast's largest size, and all the sizes beyond ``tail_start``."""
     reach, maxima = np.abs(batch).max(axis=1), np.zeros(len(batch))
-    tail, room = [np.empty(0, np.float32)], np.empty(_TILE_PAIRS * len(batch), np.float32)
+    tail = [np.empty(0, np.float32)]
     for start in range(0, len(bounds), _TILE_PAIRS):
         undecided = np.minimum(maxima, tail_start) < reach * bounds[start]
         if not undecided.any():
             break
-        pairs, contrasts = residuals[:, start : start + _TILE_PAIRS].T, batch[undecided].T
-        sizes = room[: len(pairs) * contrasts.shape[1]].reshape(len(pairs), -1)
-        np.abs(np.matmul(pairs, contrasts, out=sizes), out=sizes)
-        largest = sizes.max(axis=0)
+        pairs = np.ascontiguousarray(residuals[:, start : start + _TILE_PAIRS])
+        contrasts = batch.compress(undecided, axis=0)
+        largest = largest_products(contrasts, pairs)
         maxima[undecided] = np.maximum(maxima[undecided], largest)
-        beyond = sizes[:, largest > tail_start]
-        tail.append(beyond[beyond > tail_start])
+        # This product may round otherwise than the kernel's.
+        sizes = np.abs(contrasts[largest * _ROUND_UP > tail_start] @ pairs)
+        tail.append(sizes[sizes > tail_start])
     return Resampled(maxima, np.concatenate(tail))
 
 

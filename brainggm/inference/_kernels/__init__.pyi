@@ -1,5 +1,6 @@
 from ._block_bootstrap import column_peaks as column_peaks, nested_peaks as nested_peaks
 from ._folding import SINGLE_PRECISION_ERROR as SINGLE_PRECISION_ERROR, FoldedSeries as FoldedSeries
+from ._largest_products import largest_products as largest_products
 from ._neighbourhoods import (
     given_neighbours as given_neighbours,
     inverse_factors as inverse_factors,

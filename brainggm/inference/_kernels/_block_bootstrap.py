@@ -20,6 +20,7 @@ from brainggm.inference._kernels._tiles import (
     LANES,
     ROWS,
     TILE,
+    by_tile,
     gather,
     in_every_lane,
     in_every_row,
@@ -42,7 +43,7 @@ def column_peaks(
     values = folded.reshape(-1)
     regressors = _by_depth(folded, support)
     starts = _row_starts(off, depth)
-    slopes = _by_tile(coefficients, values)
+    slopes = by_tile(coefficients, values)
     z = scratch(depth * LANES, values)
     for k in range(len(support)):
         weight, row = values.dtype.type(weights[k]), folded[support[k]]
@@ -82,8 +83,8 @@ def nested_peaks(
     values, flat_basis, flat_z = folded.reshape(-1), basis.reshape(-1), z.reshape(-1)
     regressors = _by_depth(folded, support)
     starts = _row_starts(off, depth)
-    slopes = _by_tile(coefficients, values)
-    step_slopes = _by_tile(loadings, values)
+    slopes = by_tile(coefficients, values)
+    step_slopes = by_tile(loadings, values)
     shift, rest = length // depth, length % depth
     residuals = scratch((depth + 1) * TILE, values)
     sums = scratch(3 * TILE, values)
@@ -186,18 +187,4 @@ def _by_depth(folded: _Array, regions: _Array) -> _Array:
         for t in range(depth):
             for lane in range(LANES):
                 packed[t, k, lane] = row[np.uintp(t * LANES + lane)]
-    return packed
-
-
-@internal
-def _by_tile(matrix: _Array, like: _Array) -> _Array:
-    """Regroup a matrix as tile, row, region. The last region repeats to fill its tile."""
-    n_rows, n_regions = matrix.shape
-    n_tiles = -(-n_regions // ROWS)
-    packed = np.empty(n_tiles * n_rows * ROWS, like.dtype)
-    for tile in range(n_tiles):
-        for k in range(n_rows):
-            for r in range(ROWS):
-                region = np.uintp(min(tile * ROWS + r, n_regions - 1))
-                packed[np.uintp((tile * n_rows + k) * ROWS + r)] = matrix[k, region]
     return packed

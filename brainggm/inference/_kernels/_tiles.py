@@ -84,6 +84,20 @@ def scratch(size: int, like: NDArray[Any]) -> NDArray[Any]:
     return spare[start : start + size]
 
 
+@internal
+def by_tile(matrix: NDArray[Any], like: NDArray[Any]) -> NDArray[Any]:
+    """Regroup a matrix as tile, row, column. The last column repeats to fill its tile."""
+    n_rows, n_columns = matrix.shape
+    n_tiles = -(-n_columns // ROWS)
+    packed = np.empty(n_tiles * n_rows * ROWS, like.dtype)
+    for tile in range(n_tiles):
+        for k in range(n_rows):
+            for r in range(ROWS):
+                column = np.uintp(min(tile * ROWS + r, n_columns - 1))
+                packed[np.uintp((tile * n_rows + k) * ROWS + r)] = matrix[k, column]
+    return packed
+
+
 @intrinsic
 def zeros(_: Any, like: Any) -> Any:
     """Return a tile of zeros, of the type that the array ``like`` holds."""
