@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cache
+from itertools import islice
 from numbers import Integral
 from threading import Lock
 from typing import Any, TypeVar
@@ -22,6 +23,8 @@ _Output = TypeVar("_Output")
 
 _ACCELERATE = "/System/Library/Frameworks/Accelerate.framework/Accelerate"
 _ACCELERATE_SINGLE_THREADED = 1
+
+AHEAD_PER_THREAD = 4
 
 _blas_lock = Lock()
 _blas_limits: list[Any] = []
@@ -118,3 +121,12 @@ def thread_map(
     if errors:
         raise errors[min(errors)]
     return [outputs[index] for index in range(len(outputs))]
+
+
+def read_ahead(
+    read: Callable[[_Item], _Output], items: Iterable[_Item], n_threads: int
+) -> Iterator[_Output]:
+    """Yield what :func:`thread_map` would return, and hold only a few outputs at a time."""
+    waiting = iter(items)
+    while batch := list(islice(waiting, AHEAD_PER_THREAD * n_threads)):
+        yield from thread_map(read, batch, n_threads)

@@ -11,13 +11,14 @@ from brainggm._utils._messages import Record
 from brainggm._utils._threads import single_threaded_blas
 from brainggm.cohort._covariates import StudyVariables, read_variables
 from brainggm.cohort._failures import OK, attempt, collect_warnings
-from brainggm.cohort._group import Summaries, entrants
+from brainggm.cohort._group import entrants
 from brainggm.cohort._phases import SubjectPhases
 from brainggm.cohort._plan import Plan, make_plan
 from brainggm.cohort._results import PhaseResult, SubjectResult
 from brainggm.cohort._runs import choose_subjects, find_runs
 from brainggm.cohort._settings import CohortSettings
 from brainggm.cohort._subject import SubjectAnalysis, outline_phase
+from brainggm.cohort._summaries import Summaries
 from brainggm.cohort._table import COLUMNS, as_table, comparison_rows
 from brainggm.cohort._views import as_asked
 from brainggm.io import sources_table

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from operator import itemgetter
@@ -15,7 +15,7 @@ import pandas as pd
 
 from brainggm import diagnostics, inference
 from brainggm._utils._messages import Record, listing, warn
-from brainggm._utils._threads import thread_map
+from brainggm._utils._threads import read_ahead
 from brainggm.cohort._covariates import StudyVariables
 from brainggm.cohort._failures import attempt, collect_warnings
 from brainggm.cohort._graphs import with_lengths, with_selections
@@ -26,6 +26,7 @@ from brainggm.cohort._regions import region_networks, region_spellings
 from brainggm.cohort._results import CohortResult, SubjectResult, answer_field
 from brainggm.cohort._runs import count_inputs
 from brainggm.cohort._subject import random_stream
+from brainggm.cohort._summaries import Summaries
 from brainggm.cohort._table import (
     COLUMNS,
     CORRECTED,
@@ -41,82 +42,15 @@ from brainggm.extraction import atlas_geometry, look_up
 from brainggm.io import RunSource
 
 if TYPE_CHECKING:
-    from brainggm.diagnostics import MemoryResult
-    from brainggm.inference import CohortGraph, PhaseSummary
-
-
-_READ_AHEAD = 4  # Subjects to a thread.
-_MOST_BYTES_KEPT = 2**27
-
-
-@dataclass(frozen=True, eq=False)
-class Summaries(Mapping[str, Mapping[str, "PhaseSummary"]]):
-    """Some subjects' phase summaries, read when they are asked for.
-
-    Their long memory and their regions' ids are small, and kept on the way past. So are the
-    summaries themselves as far as there is room, since the tests go through them a dozen times.
-    Tests go through the subjects in order, so further threads read those that come next.
-    """
-
-    read: Callable[[str], Any]
-    subjects: Sequence[str]
-    n_threads: int = 1
-    _ahead: dict[str, Any] = field(default_factory=dict)
-    _memory: dict[str, Mapping[str, MemoryResult]] = field(default_factory=dict)
-    _regions: dict[Any, None] = field(default_factory=dict)
-    _kept: dict[str, Mapping[str, PhaseSummary]] = field(default_factory=dict)
-    _sizes: dict[str, int] = field(default_factory=dict)
-
-    def __getitem__(self, subject: str) -> Mapping[str, PhaseSummary]:
-        if subject in self._kept:
-            return dict(self._kept[subject])
-        phases, self._memory[subject] = self._read(subject) or ({}, {})
-        parts = (part for phase in phases.values() for part in vars(phase).values())
-        self._sizes[subject] = sum(getattr(part, "nbytes", 0) for part in parts)
-        if sum(self._sizes.values()) <= _MOST_BYTES_KEPT:
-            self._kept[subject] = phases
-        for phase in phases.values():
-            self._regions.update(dict.fromkeys(phase.regions.tolist()))
-        return dict(phases)
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self.subjects)
-
-    def __len__(self) -> int:
-        return len(self.subjects)
-
-    def memory(self, phase: str) -> list[MemoryResult]:
-        """Return the test of long memory of every subject who has one in this phase."""
-        self._read_the_rest()
-        return [self._memory[s][phase] for s in self.subjects if phase in self._memory[s]]
-
-    def regions(self) -> list[Any]:
-        """Return the ids of the regions that some subject has."""
-        self._read_the_rest()
-        return list(self._regions)
-
-    def _read(self, subject: str) -> Any:
-        if subject not in self._ahead:
-            place = self.subjects.index(subject)
-            is_in_order = self.subjects[place - 1] in self._ahead
-            n_read = _READ_AHEAD * self.n_threads if is_in_order else 1
-            batch = self.subjects[place : place + n_read]
-            self._ahead.clear()
-            summaries = thread_map(self.read, batch, self.n_threads)
-            self._ahead.update(zip(batch, summaries, strict=True))
-        return self._ahead[subject]
-
-    def _read_the_rest(self) -> None:
-        for subject in self.subjects:
-            if subject not in self._memory:
-                self[subject]
-
+    from brainggm.inference import CohortGraph
 
 _KEY = ["subject", "target"]
 # Warnings that the graphs would only repeat after a test across subjects.
 _SAID_OF_ANY_PHASE = {"shared_runs", "blank_families"}
 # The parts of a summary that take longest to unpack.
-_NOT_FOR_GRAPHS = ("series", "correlations", "tested", "tilts")
+_NOT_FOR_GRAPHS = ("series", "correlations", "tested", "held_out", "tilts")
+# The tests have let go of their memory by then, so the rest can be read once for all phases.
+_ROOM_FOR_GRAPHS = 2**29
 _ASKED = {"groups": "groups", "predictor": "predictor", "adjusted": "covariates"}
 # The change test's own default. A setting meant to hurry the subjects' tests does not lower it.
 _FEWEST_RESAMPLES = 9_999
@@ -367,7 +301,8 @@ def _graphs(
 ) -> dict[str, CohortGraph]:
     """Find each phase's graph among all who have the phase, and add any news to ``messages``."""
     graphs, warned = {}, list[Record]()
-    everyone = Summaries(partial(stored.summaries, without=_NOT_FOR_GRAPHS), [], tests.n_threads)
+    read = partial(stored.summaries, without=_NOT_FOR_GRAPHS)
+    everyone = Summaries(read, [], tests.n_threads, _ROOM_FOR_GRAPHS)
     for phase in tests.cohort.settings.phases:
         having = [r.subject for r in records if any(row["phase"] == phase for row in r.diagnostics)]
         with collect_warnings(warned):
@@ -379,7 +314,9 @@ def _graphs(
     selected = {
         row["subject"]: row["target"] for r in records for row in r.rows if "n_edges" in row
     }
-    selections = (stored.part(*place, "selection") for place in selected.items())
+    selections = read_ahead(
+        lambda place: stored.part(*place, "selection"), selected.items(), tests.n_threads
+    )
     return with_selections(graphs, selections) if graphs else {}
 
 
@@ -392,7 +329,7 @@ def _group_test(
         return None
     tested, reason = attempt(
         inference.group_test,
-        (stored.part(subject, target, "difference") for subject in subjects),
+        read_ahead(lambda name: stored.part(name, target, "difference"), subjects, tests.n_threads),
         networks=networks,
         alpha=settings.alpha,
         rng=random_stream(settings.seed, "group"),

@@ -16,7 +16,7 @@ from brainggm._utils._messages import listing, option
 from brainggm._utils._threads import thread_map
 from brainggm.exceptions import SingularCovarianceError
 from brainggm.inference._across_runs._triangles import unit_diagonal
-from brainggm.inference._kernels import given_neighbours, inverse_factors
+from brainggm.inference._kernels import given_neighbours, given_predictions, inverse_factors
 
 _Floats = NDArray[np.float64]
 _Indices = NDArray[np.intp]
@@ -36,8 +36,6 @@ _LEAST_RESIDUAL = 1e-5
 # What one end's neighbours leave out of the other end biases a pair, and lets a change elsewhere
 # move it. A cohort of this size sees that. A smaller one gains more from the larger values.
 _FEWEST_FOR_BOTH_ENDS = 20
-# A prediction with less variance than this is rounding, and accounts for nothing.
-_LEAST_PREDICTED = 1e-12
 
 
 def count_neighbours(n_frames: _Floats, n_regions: int) -> int:
@@ -134,6 +132,8 @@ class Neighbourhoods:
 
     def present(self, regions: NDArray[Any]) -> NDArray[np.bool_]:
         """Tell which pairs lie within a subject's regions."""
+        if len(regions) == len(self.regions):
+            return np.ones(len(self.rows), bool)
         has = np.isin(self.regions, regions)
         return has[self.rows] & has[self.columns]
 
@@ -159,33 +159,9 @@ class Neighbourhoods:
         Otherwise it errs only by products of what is left out at one end and at the other.
         """
         residuals = self._inverse_factors(matrix, name, n_rows=1)[:, 0]
-        centres, neighbours = self._members[:, -1], self._members[:, :-1]
-        slopes = np.zeros((len(centres), len(matrix)))
-        np.put_along_axis(slopes, neighbours, -residuals[:, :-1] / residuals[:, -1:], axis=1)
-        # The covariances of each centre's prediction, with the regions and with the predictions.
-        with_regions = slopes @ matrix
-        with_predictions = with_regions @ slopes.T
-
-        # What follows is 2 x pairs, with a row for each end. Reversed, it is about the other end.
-        ends = np.array([self.rows, self.columns])
-        own = np.searchsorted(centres, ends)
-        correlation, on_other = matrix[self.rows, self.columns], slopes[own, ends[::-1]]
-        whole_with_own, whole_with_other = with_regions[own, ends], with_regions[own, ends[::-1]]
-        # Each prediction is taken without the other end's part in it.
-        with_own = whole_with_own - on_other * correlation
-        with_other = whole_with_other - on_other
-        variances = whole_with_own - on_other * (whole_with_other + with_other)
-        between = with_predictions[*own] - on_other[0] * whole_with_own[1]
-        between -= on_other[1] * with_own[0]
-
-        # The two ends' loadings on the first prediction, and on what the second adds to it.
-        scale = _inverse_deviation(variances[0])
-        first, overlap = np.array([with_own[0], with_other[0]]) * scale, between * scale
-        second = np.array([with_other[1], with_own[1]]) - overlap * first
-        second *= _inverse_deviation(variances[1] - overlap**2)
-        left = (1 - first**2 - second**2).clip(_LEAST_RESIDUAL)
-        covariance = correlation - first.prod(axis=0) - second.prod(axis=0)
-        return np.asarray(covariance / np.sqrt(left.prod(axis=0)))
+        slopes = -residuals[:, :-1] / residuals[:, -1:]
+        pairs = np.column_stack([self.rows, self.columns])
+        return np.asarray(given_predictions(matrix, self._members, slopes, pairs, _LEAST_RESIDUAL))
 
     def _inverse_factors(self, matrix: _Floats, name: str, n_rows: int) -> _Floats:
         factors, least_pivot = inverse_factors(matrix, self._members, n_rows)
@@ -242,7 +218,3 @@ class Neighbourhoods:
             code="singular_neighbourhood",
             cause=cause,
         )
-
-
-def _inverse_deviation(variances: _Floats) -> _Floats:
-    return 1 / np.sqrt(np.where(variances > _LEAST_PREDICTED, variances, np.inf))

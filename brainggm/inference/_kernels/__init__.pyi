@@ -3,6 +3,7 @@ from ._folding import SINGLE_PRECISION_ERROR as SINGLE_PRECISION_ERROR, FoldedSe
 from ._largest_products import largest_products as largest_products
 from ._neighbourhoods import (
     given_neighbours as given_neighbours,
+    given_predictions as given_predictions,
     inverse_factors as inverse_factors,
 )
 from ._path_steps import (

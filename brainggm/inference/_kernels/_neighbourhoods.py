@@ -14,6 +14,9 @@ from brainggm.inference._kernels._tiles import TILE, load, scratch, store, zeros
 
 _Array = NDArray[Any]
 
+# A prediction with less variance than this is rounding, and accounts for nothing.
+_LEAST_PREDICTED = 1e-12
+
 
 @compiled
 def inverse_factors(matrix: _Array, members: _Array, n_rows: int) -> tuple[_Array, float]:
@@ -69,6 +72,54 @@ def given_neighbours(
                 left = max(1 - explained[k], least_residual)
                 values[centre, partners[k]] = loadings[-1, k] / np.sqrt(left)
     return values
+
+
+@compiled
+def given_predictions(
+    matrix: _Array, members: _Array, slopes: _Array, pairs: _Array, least_residual: float
+) -> _Array:
+    """Correlate i and j given what i's other neighbours predict of i, and j's of j.
+
+    ``slopes`` has each centre's regression on its neighbours, and ``pairs`` a row for each i and j.
+    """
+    place, slope_on = np.zeros(len(matrix), np.intp), np.zeros(matrix.shape)
+    covariances = np.zeros(matrix.shape)  # Of each centre's whole prediction with each region.
+    for row in range(len(members)):
+        centre = members[row, -1]
+        place[centre], total = row, covariances[centre]
+        for k in range(slopes.shape[1]):
+            slope, source = slopes[row, k], matrix[members[row, k]]
+            slope_on[centre, members[row, k]] = slope
+            for region in range(len(total)):
+                total[region] += slope * source[region]
+
+    values = np.empty(len(pairs))
+    for pair in range(len(pairs)):
+        i, j = pairs[pair, 0], pairs[pair, 1]
+        correlation, i_on_j, j_on_i = matrix[i, j], slope_on[i, j], slope_on[j, i]
+        # Each prediction goes without the other end's part: a is that of i, and b that of j.
+        a_with_i, a_with_j = covariances[i, i] - i_on_j * correlation, covariances[i, j] - i_on_j
+        b_with_j, b_with_i = covariances[j, j] - j_on_i * correlation, covariances[j, i] - j_on_i
+        a_with_a = covariances[i, i] - i_on_j * (covariances[i, j] + a_with_j)
+        b_with_b = covariances[j, j] - j_on_i * (covariances[j, i] + b_with_i)
+        a_with_b = -i_on_j * covariances[j, j] - j_on_i * a_with_i
+        for k in range(slopes.shape[1]):
+            a_with_b += slopes[place[j], k] * covariances[i, np.uintp(members[place[j], k])]
+        # The two ends' loadings on a, and then on what b adds to it.
+        scale = _inverse_deviation(a_with_a)
+        i_by_a, j_by_a, b_by_a = a_with_i * scale, a_with_j * scale, a_with_b * scale
+        scale = _inverse_deviation(b_with_b - b_by_a**2)
+        i_by_b, j_by_b = (b_with_i - b_by_a * i_by_a) * scale, (b_with_j - b_by_a * j_by_a) * scale
+        left_of_i = max(1 - i_by_a**2 - i_by_b**2, least_residual)
+        left_of_j = max(1 - j_by_a**2 - j_by_b**2, least_residual)
+        shared = correlation - i_by_a * j_by_a - i_by_b * j_by_b
+        values[pair] = shared / np.sqrt(left_of_i * left_of_j)
+    return values
+
+
+@internal
+def _inverse_deviation(variance: float) -> float:
+    return 1 / np.sqrt(variance) if variance > _LEAST_PREDICTED else 0.0
 
 
 @internal
