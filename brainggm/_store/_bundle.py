@@ -8,6 +8,7 @@ import hashlib
 import json
 import os
 import re
+import time
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from enum import Enum, auto
@@ -21,6 +22,10 @@ from brainggm.exceptions import InputError
 OUTDATED = "brainggm-outdated"
 BLANK_SEAL = f"brainggm-sha256:{'0' * 64}"
 _SEAL = re.compile(rb"brainggm-sha256:([0-9a-f]{64})")
+# A file system may give two changes the same time if they lie closer than this.
+_COARSEST_CLOCK_SECONDS = 2
+# Each file's stamp and checksum. The group level reads every subject's archives several times.
+_HASHED: dict[Path, tuple[str | None, str]] = {}
 
 
 class Standing(Enum):
@@ -85,8 +90,7 @@ class Bundle:
 
     def read_file(self, name: str, expected: str | None) -> bytes | None:
         """Return a file's bytes, or None if it is gone or no longer has that checksum."""
-        data = read_regular_file(self.path(name))
-        return data if data is not None and checksum(data) == expected else None
+        return _read_if_intact(self.path(name), expected)
 
     def holds(self, checksums: Mapping[str, str | None]) -> bool:
         """Tell whether these files are as they were written."""
@@ -193,6 +197,33 @@ def read_regular_file(path: Path) -> bytes | None:
         return path.read_bytes() if os.path.isfile(path) else None
     except FileNotFoundError:  # Another job has just moved it.
         return None
+
+
+def _read_if_intact(path: Path, expected: str | None) -> bytes | None:
+    """Return the bytes that have this checksum. An untouched file is hashed once in a process."""
+    stamp = _settled_stamp(path)
+    if (data := read_regular_file(path)) is None:
+        return None
+    if stamp and _HASHED.get(path) == (stamp, expected) and _settled_stamp(path) == stamp:
+        return data
+    _HASHED[path] = stamp, (found := checksum(data))
+    return data if found == expected else None
+
+
+def file_stamp(status: os.stat_result) -> str:
+    """Spell what changes when a file does."""
+    return f"{status.st_size} {status.st_mtime_ns} {status.st_ctime_ns} {status.st_ino}"
+
+
+def _settled_stamp(path: Path) -> str | None:
+    """Return the file's stamp, unless it is so new that another change might leave it the same."""
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    if time.time() - max(status.st_mtime, status.st_ctime) < _COARSEST_CLOCK_SECONDS:
+        return None
+    return file_stamp(status)
 
 
 def read_json(path: Path) -> dict[str, Any]:

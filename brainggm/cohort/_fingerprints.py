@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from nibabel.cifti2 import Cifti2Image
 
+from brainggm._store._bundle import file_stamp
 from brainggm._version import __version__
 from brainggm.cohort._failures import attempt
 from brainggm.cohort._runs import SubjectRuns, is_image
@@ -128,8 +129,7 @@ def _name(path: str) -> str:
 
 def _stamp(path: Path, earlier: Mapping[str, Any] | None) -> dict[str, Any]:
     try:
-        status = path.stat()
-        stat = f"{status.st_size} {status.st_mtime_ns} {status.st_ctime_ns} {status.st_ino}"
+        stat = file_stamp(path.stat())
         if earlier and earlier.get("Stat") == stat:
             return dict(earlier)
         if not path.is_file():

@@ -6,7 +6,6 @@ import os
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
 from operator import itemgetter
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -47,7 +46,8 @@ if TYPE_CHECKING:
 _KEY = ["subject", "target"]
 # Warnings that the graphs would only repeat after a test across subjects.
 _SAID_OF_ANY_PHASE = {"shared_runs", "blank_families"}
-# The parts of a summary that take longest to unpack.
+# The parts of a summary that need not be unpacked for these steps.
+_NOT_FOR_OUTLINES = ("series", "correlations", "filtered")
 _NOT_FOR_GRAPHS = ("series", "correlations", "tested", "held_out", "tilts")
 # The tests have let go of their memory by then, so the rest can be read once for all phases.
 _ROOM_FOR_GRAPHS = 2**29
@@ -83,8 +83,9 @@ class AcrossSubjects:
             lacking = {} if topic == "change" else self.variables.lacking(label)
             if lacking or not place:
                 kept = replace(summaries, subjects=[s for s in summaries if s not in lacking])
+                outlines = kept.without(_NOT_FOR_OUTLINES)
                 comparison, reason = attempt(
-                    inference.Comparison, kept, weights, settings.kind, self.n_threads
+                    inference.Comparison, kept, weights, settings.kind, self.n_threads, outlines
                 )
             if not reason:
                 result, reason = attempt(self._test, comparison, label, topic)
@@ -224,7 +225,7 @@ def correct(
             with collect_warnings(messages, "Group test: "):
                 networks = region_networks(present.regions(), result.atlas)
                 group[label] = _group_test(stored, tests, rows, networks)
-    graphs = _graphs(tests, stored, records, messages)
+    graphs = _graphs(tests, stored, everyone, records, messages)
     messages += _other_atlas(result, everyone.regions())
     table = tests.corrected(result.table)
     memory = {phase: everyone.memory(phase) for phase in settings.phases}
@@ -296,13 +297,13 @@ def _unlike_columns(rows: list[dict[str, Any]]) -> str:
 def _graphs(
     tests: AcrossSubjects,
     stored: StoredSubjects,
+    everyone: Summaries,
     records: list[SubjectRecord],
     messages: list[Record],
 ) -> dict[str, CohortGraph]:
     """Find each phase's graph among all who have the phase, and add any news to ``messages``."""
     graphs, warned = {}, list[Record]()
-    read = partial(stored.summaries, without=_NOT_FOR_GRAPHS)
-    everyone = Summaries(read, [], tests.n_threads, _ROOM_FOR_GRAPHS)
+    everyone = everyone.without(_NOT_FOR_GRAPHS, _ROOM_FOR_GRAPHS)
     for phase in tests.cohort.settings.phases:
         having = [r.subject for r in records if any(row["phase"] == phase for row in r.diagnostics)]
         with collect_warnings(warned):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from brainggm._utils._threads import AHEAD_PER_THREAD, thread_map
@@ -22,7 +23,7 @@ class Summaries(Mapping[str, Mapping[str, "PhaseSummary"]]):
     Tests go through the subjects in order, so further threads read those that come next.
     """
 
-    read: Callable[[str], Any]
+    read: Callable[..., Any]
     subjects: Sequence[str]
     n_threads: int = 1
     room: int = 2**27
@@ -59,6 +60,10 @@ class Summaries(Mapping[str, Mapping[str, "PhaseSummary"]]):
         """Return the ids of the regions that some subject has."""
         self._read_the_rest()
         return list(self._regions)
+
+    def without(self, parts: Sequence[str], room: int = 0) -> Summaries:
+        """Return the same subjects' summaries, with these parts left unread."""
+        return Summaries(partial(self.read, without=parts), self.subjects, self.n_threads, room)
 
     def _read(self, subject: str) -> Any:
         if subject not in self._ahead:

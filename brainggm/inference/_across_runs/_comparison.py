@@ -121,6 +121,8 @@ class Comparison:
     """A cohort, lined up under one set of weights, of which any number of questions can be asked.
 
     The summaries are read a subject at a time: three times, and again for the checks of a question.
+    The first time takes no more than their ``outlines``, if such are quicker to read: the same
+    summaries without ``series``, ``correlations`` and ``filtered``.
     """
 
     def __init__(
@@ -129,11 +131,12 @@ class Comparison:
         weights: PhaseWeights,
         kind: str = "auto",
         n_jobs: int | None = 1,
+        outlines: Summaries | None = None,
     ) -> None:
         check_choice("kind", kind, KINDS)
         self.summaries, self.weights = summaries, weights
         with single_threaded_blas():
-            self.survey = take_survey(summaries, weights)
+            self.survey = take_survey(outlines or summaries, weights)
             self.lineup: Lineup = line_up(summaries, self.survey, kind, resolve_n_jobs(n_jobs))
             self._direct, self._on_direct = measure_direct_edges(
                 summaries, self.survey, self.lineup, resolve_n_jobs(n_jobs)
