@@ -125,7 +125,14 @@ def run_cohort(
         scheduler=scheduler,
         progress=progress,
         write_report=_write_report if report else None,
+        prepare_report=_prepare_report if report else None,
     )
+
+
+def _prepare_report(has_atlas: bool) -> None:
+    from brainggm.report import prepare_report
+
+    prepare_report(has_atlas)
 
 
 def _write_report(result: CohortResult, path: Path) -> None:

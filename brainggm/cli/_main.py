@@ -19,6 +19,7 @@ from brainggm.cli._parser import parse
 from brainggm.exceptions import BrainGGMError, DownloadError
 
 _RESUME = " Finished subjects are kept; the same command resumes."
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 
 class _Terminated(KeyboardInterrupt):
@@ -41,6 +42,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     """
     os.environ.setdefault("VECLIB_MAXIMUM_THREADS", "1")  # Apple's BLAS reads it only as it loads.
     options = parse(argv)
+    if argv is None:  # The process is ours, and most of its objects are libraries that stay.
+        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     command, debug = options.pop("command"), options.pop("debug", False)
     runs_a_cohort = command in ("cohort", "demo")
     if runs_a_cohort:  # It goes on after a fault, and shows the traceback itself.
@@ -51,7 +54,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             from brainggm._utils._messages import without_notices, wording_as_flags
             from brainggm.cli import _commands
 
-            if argv is None:  # The process is ours, so no collection need go through the libraries.
+            if argv is None:
                 gc.freeze()
             with wording_as_flags(), without_notices(options.get("quiet", False)):
                 code = getattr(_commands, command)(**options)

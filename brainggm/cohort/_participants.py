@@ -1,6 +1,7 @@
 """The participant level: getting every subject's result, from the folder or by computing it."""
 
 import os
+from collections.abc import Callable
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
@@ -88,7 +89,14 @@ class Participants:
         return StoredSubjects(self._out_dir, entries, self._summaries, self.plan.settings)
 
     def compute(
-        self, n_cores: int, client: Any, progress: bool, *, level: str | None, report: bool
+        self,
+        n_cores: int,
+        client: Any,
+        progress: bool,
+        *,
+        level: str | None,
+        report: bool,
+        meanwhile: Callable[[], Any] | None = None,
     ) -> None:
         """Analyse every subject that has no current, finished result yet."""
         stale = self._adopt_all(for_group=False)
@@ -97,7 +105,7 @@ class Participants:
             self._update.claim(pending, table=level != "participant", report=report)
         jobs = map(self._job, pending)
         if client is None:
-            outputs = run_locally(run_job, jobs, len(pending), n_cores)
+            outputs = run_locally(run_job, jobs, len(pending), n_cores, meanwhile)
         else:
             outputs = run_on_dask(run_job, jobs, client)
         bar = tqdm(

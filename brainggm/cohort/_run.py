@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -34,10 +35,12 @@ def analyse_cohort(
     progress: bool,
     write_report: Callable[[CohortResult, Path], Any] | None,
     amend: Callable[[CohortResult], CohortResult] | None = None,
+    prepare_report: Callable[[bool], Any] | None = None,
 ) -> CohortResult:
     """Run the levels asked for. The arguments are those of :func:`brainggm.run_cohort`.
 
     ``amend`` may add to the cohort's result before it is stored and reported.
+    ``prepare_report`` is told whether there is an atlas, and runs while workers have the subjects.
     """
     n_cores = resolve_n_jobs(n_jobs)
     if level is not None:
@@ -46,12 +49,18 @@ def analyse_cohort(
             raise InputError(f"level={level!r} needs out_dir, where the two levels meet.")
     plan = make_plan(source, settings, participants)
     variables = None if level == "participant" else read_variables(source, plan)
+    report = bool(write_report)
     with Participants(source, plan, out_dir) as done:
         if level == "group":
-            done.collect(report=bool(write_report))
+            done.collect(report=report)
         else:
+            meanwhile = None
+            if prepare_report and out_dir is not None and level is None:
+                meanwhile = partial(prepare_report, plan.atlas is not None)
             with dask_client(scheduler) as client:
-                done.compute(n_cores, client, progress, level=level, report=bool(write_report))
+                done.compute(
+                    n_cores, client, progress, level=level, report=report, meanwhile=meanwhile
+                )
         out = done.subjects.out_dir
         result = replace(gather(plan, done.records, done.subjects), out_dir=out)
         if variables is not None:

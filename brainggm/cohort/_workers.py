@@ -12,7 +12,7 @@ import threading
 import time
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache
 from itertools import islice
@@ -45,8 +45,17 @@ class WorkerDied:
     """Stands for the output of a job whose process ended before it did."""
 
 
-def run_locally(task: Task, jobs: Iterable[Any], n_pending: int, n_cores: int) -> Outputs:
-    """Share ``n_cores`` among processes, and among their threads when processes are few."""
+def run_locally(
+    task: Task,
+    jobs: Iterable[Any],
+    n_pending: int,
+    n_cores: int,
+    meanwhile: Callable[[], Any] | None = None,
+) -> Outputs:
+    """Share ``n_cores`` among processes, and among their threads when processes are few.
+
+    ``meanwhile`` may load what is needed afterwards. It is called if there are workers to wait for.
+    """
     n_workers = min(n_cores, n_pending, memory_budget() // _WORKER_BYTES)
     if n_workers <= 1:
         yield from ((job, task(job, n_cores)) for job in jobs)
@@ -73,6 +82,9 @@ def run_locally(task: Task, jobs: Iterable[Any], n_pending: int, n_cores: int) -
     try:
         for slot in range(n_workers):
             start_next(slot)
+        if meanwhile:
+            with suppress(Exception):  # It will recur where it matters, with the outputs safe.
+                meanwhile()
         while running:
             future = wait(running, return_when=FIRST_COMPLETED).done.pop()
             slot, job = running.pop(future)

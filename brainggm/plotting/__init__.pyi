@@ -5,6 +5,7 @@ from ._brain_slices import (
     plot_hurst_map as plot_hurst_map,
     plot_registration as plot_registration,
 )
+from ._brain_views import load_brain as load_brain
 from ._canvas import bin_values as bin_values, format_p as format_p, rows_height as rows_height
 from ._designs import Wording as Wording
 from ._graphs import plot_circle as plot_circle, plot_connectome as plot_connectome

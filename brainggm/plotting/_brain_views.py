@@ -6,6 +6,7 @@ rendered once per process, from the mesh and the template that nilearn ships.
 
 from dataclasses import dataclass
 from functools import cache, lru_cache
+from itertools import product
 from typing import Any
 
 import nibabel
@@ -92,12 +93,24 @@ def _borders(labels: NDArray[Any], both_sides: bool) -> NDArray[np.bool_]:
     return borders
 
 
+def load_brain() -> None:
+    """Read and render, ahead of its first use, what the views of any atlas share."""
+    _template()
+    _at_vertices("thickness")
+    for side, from_left in product(SIDES, (True, False)):
+        _rendered(side, from_left)
+
+
 @cache
-def _mesh(kind: str, side: str) -> tuple[NDArray[Any], NDArray[Any]]:
-    """Return the vertices and triangles of one of fsaverage5's surfaces."""
+def _fsaverage() -> Any:
     from nilearn.datasets import load_fsaverage
 
-    mesh = load_fsaverage("fsaverage5")[kind].parts[side]
+    return load_fsaverage("fsaverage5")
+
+
+def _mesh(kind: str, side: str) -> tuple[NDArray[Any], NDArray[Any]]:
+    """Return the vertices and triangles of one of fsaverage5's surfaces."""
+    mesh = _fsaverage()[kind].parts[side]
     return mesh.coordinates, mesh.faces
 
 

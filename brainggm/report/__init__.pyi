@@ -1,1 +1,1 @@
-from ._page import write_report as write_report
+from ._page import prepare_report as prepare_report, write_report as write_report

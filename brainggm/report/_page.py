@@ -38,7 +38,7 @@ from brainggm.cohort import (
     unexplained,
 )
 from brainggm.exceptions import InputError
-from brainggm.plotting import format_p
+from brainggm.plotting import format_p, load_brain
 from brainggm.report import _figures
 from brainggm.report._answers import describe_answers, strongest
 from brainggm.report._methods import write_methods
@@ -86,6 +86,15 @@ def write_report(result: CohortResult, path: str | os.PathLike[str]) -> Path:
     with _figures.house_style():
         write_report_file(path, _render(result))
     return path
+
+
+def prepare_report(has_atlas: bool) -> None:
+    """Load what a report needs whatever the results, which is about half of its time."""
+    for name in _environment().list_templates(["html"]):
+        _environment().get_template(name)
+    if has_atlas:
+        with _figures.house_style():
+            load_brain()
 
 
 def _render(result: CohortResult) -> str:
