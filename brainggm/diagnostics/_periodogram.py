@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 from scipy import fft, linalg
 
 Floats: TypeAlias = NDArray[np.float64]
@@ -53,11 +53,12 @@ class Taper:
         # How many neighbouring rows hold the information of one.
         self.overlap = float(np.mean(self._weights**4))
 
-    def transform(self, values: Floats) -> Floats:
+    def transform(self, values: Floats, precision: DTypeLike = np.float64) -> Floats:
         """Return the cosine coefficients of each detrended column, without the constant's."""
         tapered = values * self._weights[:, None]
         tapered -= self._line @ (self._line.T @ tapered)
-        return np.asarray(fft.dct(tapered, axis=0, norm="ortho", overwrite_x=True)[1:])
+        rows = fft.dct(np.asarray(tapered, precision), axis=0, norm="ortho", overwrite_x=True)
+        return np.asarray(rows[1:], np.float64)
 
     def response(self, n_rows: int, confound_basis: Floats | None) -> Response:
         """Trace the first rows back through the taper and a regression on orthonormal columns."""

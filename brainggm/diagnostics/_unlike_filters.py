@@ -149,7 +149,7 @@ def _spectrum(run: Run) -> tuple[Floats, Floats]:
     power = np.full(len(run) - 1, np.inf)
     for ramp in _RAMPS:
         taper, first_gains = _taper(len(run), ramp)
-        tapered = np.mean(taper.transform(values) ** 2, axis=1) / gap_gain
+        tapered = np.mean(taper.transform(values, np.float32) ** 2, axis=1) / gap_gain
         tapered[:3] /= first_gains
         power = np.minimum(power, tapered + np.finfo(float).tiny)
     # Detrending, ours or anyone's, leaves nothing of the first row.

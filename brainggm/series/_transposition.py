@@ -145,7 +145,7 @@ def _with_gaps(run: RegionSeries) -> Matrix:
 
 def _live(values: Matrix) -> Matrix:
     values = np.nan_to_num(values[:_SAMPLED, :_SAMPLED], posinf=0, neginf=0)
-    return values[np.ix_(values.any(axis=1), values.any(axis=0))]
+    return values[values.any(axis=1)].compress(values.any(axis=0), axis=1)
 
 
 def _centred(values: Matrix) -> Matrix:

@@ -25,6 +25,7 @@ from brainggm.inference import (
 from studies.harness import real_files
 
 N_REGIONS = 268
+N_TURNS = 5
 NETWORKS = {region: region % 8 for region in range(N_REGIONS)}
 
 
@@ -54,8 +55,12 @@ def beside_others() -> Iterator[str]:
         except MissingFileError as error:
             yield row(f"`change_test`, {work}", f"skipped: {error}")
             continue
-        ours = seconds(partial(_change_test, people), 3)
-        theirs = seconds(partial(_with_nilearn, people))
+        # Taking turns gives both the same spells of a busy machine, and neither its imports.
+        turns = [
+            [seconds(partial(test, people)) for test in (_change_test, _with_nilearn)]
+            for _ in range(N_TURNS + 1)
+        ]
+        ours, theirs = np.median(turns[1:], axis=0)
         rival = "`ConnectivityMeasure` and `permuted_ols`"
         yield faster(f"`change_test`, {work}", ours, rival, theirs)
     # It tests the observed data once, and then each permutation in the same way.

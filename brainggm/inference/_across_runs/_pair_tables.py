@@ -15,6 +15,7 @@ from brainggm.exceptions import InputError
 from brainggm.inference._across_runs._design import NEGLIGIBLE, Design, column_tiles
 from brainggm.inference._across_runs._noise_weights import noise_weights
 from brainggm.inference._across_runs._resampling import Resampling, resample_pairs
+from brainggm.inference._common._pvalues import student_quantiles
 
 
 @dataclass(frozen=True)
@@ -250,8 +251,7 @@ class PairModels:
     def _columns(self, fits: _Fits, alpha: float) -> dict[str, _Floats]:
         estimate, freedom = fits.estimate, fits.freedom
         error = np.sqrt(np.where(fits.variance > 0, fits.variance, np.nan))
-        distinct, which = np.unique(freedom, return_inverse=True)
-        margin = special.stdtrit(distinct, 1 - alpha / 2)[which] * error
+        margin = student_quantiles(freedom, alpha) * error
         return {
             "difference": estimate,
             "lower": estimate - margin,

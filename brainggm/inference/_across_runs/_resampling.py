@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from brainggm._utils._threads import thread_map
 from brainggm.inference._common._pvalues import pvalues
-from brainggm.inference._kernels import largest_products
+from brainggm.inference._kernels import count_sizes, largest_products
 
 _Floats = NDArray[np.float64]
 
@@ -26,12 +26,14 @@ _ENOUGH_EXCEEDANCES = 100
 # So many of the clearest pairs, and at most a tenth, are stepped down through for their q-values.
 _MOST_LEADING = 100
 # These trade memory against time, and change no result.
-_TILE_PAIRS = 512
+_TILE_PAIRS = 1024
 _MOST_UNITS_FOR_BOUNDS = 50
 # The pooled null of the pairs is read from a sample of this many cosines. Beyond the sample's few
 # largest, where it is too thin, the cosines of all pairs and resamples are counted.
 _SAMPLED_COSINES = 2**22
 _TAIL_OF_SAMPLE = 100
+# The sample is counted in so many bins, which is about as fine as its rounding.
+_BINS = 2**17
 # Resamples are summed in float32. Rounding them up lets no tie count in favour of rejecting.
 _ROUND_UP = 1 + 1e-5
 
@@ -120,9 +122,10 @@ def resample_pairs(
         bounds = np.abs(residuals).sum(axis=0)
         order = np.argsort(-bounds, kind="stable")
         residuals, bounds = residuals.take(order, axis=1), bounds[order]
-    sample = _sample_of_sizes(residuals, contrasts)
-    is_complete = len(sample) == len(sizes) * len(contrasts)
-    tail_start = np.inf if is_complete else float(sample[-_TAIL_OF_SAMPLE])
+    reaching_bin = _count_sample(residuals, contrasts)
+    n_sampled, tail_start = reaching_bin[0], np.inf
+    if n_sampled < len(sizes) * len(contrasts):
+        tail_start = float(np.sum(reaching_bin >= _TAIL_OF_SAMPLE) / _BINS)
 
     def measure(batch: _Floats) -> Resampled:
         return _largest_sizes(residuals, bounds, batch.astype(np.float32), tail_start)
@@ -130,10 +133,11 @@ def resample_pairs(
     maxima, tail = resample(measure, contrasts, sizes.max(), exact, n_threads)
     order = np.argsort(sizes)
     rising = sizes[order]
+    in_sample = reaching_bin.take((rising * (_BINS / _ROUND_UP)).astype(np.intp), mode="clip")
     per_resample = np.where(
         rising > tail_start * _ROUND_UP,
         _n_reaching(rising, np.sort(tail)) / max(len(maxima), 1),
-        _n_reaching(rising, sample) * len(sizes) / max(len(sample), 1),
+        in_sample * len(sizes) / max(n_sampled, 1),
     )
     # A real effect outlasts the flip of one subject, which among eight is one resample in 16. So
     # a pair's rate leaves out what the pairs before it add.
@@ -159,23 +163,22 @@ def _reached_by_those_ahead(
 ) -> NDArray[np.intp]:
     """Count, for each of the ``falling`` sizes, the earlier pairs' resamples that reach it."""
     resampled = np.abs(contrasts.astype(np.float32) @ residuals)
-    rows, pairs = np.nonzero(resampled >= falling.min(initial=np.inf))
-    first_reached = np.searchsorted(-falling, -resampled[rows, pairs])
+    places = np.flatnonzero(resampled >= falling.min(initial=np.inf))
+    first_reached, pairs = np.searchsorted(-falling, -resampled.take(places)), places % len(falling)
     starts = np.bincount(np.maximum(first_reached, pairs + 1), minlength=len(falling))
     return np.cumsum(starts)[: len(falling)]
 
 
-def _sample_of_sizes(residuals: NDArray[np.float32], contrasts: _Floats) -> NDArray[np.float32]:
-    """Return the sorted sizes of evenly spread pairs and contrasts: of all, if they are few."""
+def _count_sample(residuals: NDArray[np.float32], contrasts: _Floats) -> NDArray[np.intp]:
+    """Count the sizes that reach each bin, of evenly spread pairs and contrasts or else of all."""
     n_pairs = residuals.shape[1]
     # Pairs move together, so a sample needs many resamples more than it needs many pairs.
     n_contrasts = min(max(_SAMPLED_COSINES // n_pairs, _BATCH), len(contrasts))
     rows = np.linspace(0, len(contrasts) - 1, n_contrasts).round().astype(np.intp)
     chosen = contrasts[rows].astype(np.float32)
     step = max(math.ceil(n_pairs * len(chosen) / _SAMPLED_COSINES), 1)
-    sample = (chosen @ np.ascontiguousarray(residuals[:, step // 2 :: step])).ravel()
-    np.abs(sample, out=sample).sort()
-    return sample
+    sample = chosen @ np.ascontiguousarray(residuals[:, step // 2 :: step])
+    return np.cumsum(count_sizes(sample.ravel(), _BINS)[::-1], dtype=np.intp)[::-1]
 
 
 def _largest_sizes(

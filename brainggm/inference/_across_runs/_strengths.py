@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 from scipy import special, stats
 
 from brainggm.inference._across_runs._design import Design
+from brainggm.inference._common._pvalues import student_quantiles
 
 _Floats = NDArray[np.float64]
 
@@ -50,7 +51,7 @@ def strengths_beyond(
     strength = values.sum(axis=0, dtype=np.float64) / counts.clip(1)
     squares = np.sum(((values - strength) * present) ** 2, axis=0)
     testable, freedom = counts >= FEWEST_SUBJECTS, (counts - 1).clip(1)
-    margin = special.stdtrit(freedom, 1 - alpha / 2) * np.sqrt(squares / freedom / counts.clip(1))
+    margin = student_quantiles(freedom, alpha) * np.sqrt(squares / freedom / counts.clip(1))
 
     qvalue = np.ones(len(strength))
     if (tested := testable & (np.abs(strength) > least)).any():

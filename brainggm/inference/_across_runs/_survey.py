@@ -4,7 +4,7 @@ import hashlib
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import reduce
+from functools import partial, reduce
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -46,7 +46,7 @@ class Survey:
 
 def shared_regions(phases: list[PhaseSummary]) -> NDArray[Any]:
     """Return the sorted ids of the regions that are usable in all phases."""
-    return reduce(np.intersect1d, (phase.regions for phase in phases))
+    return reduce(partial(np.intersect1d, assume_unique=True), (own.regions for own in phases))
 
 
 def take_survey(summaries: Summaries, weights: PhaseWeights) -> Survey:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
+from scipy import special
 
 from brainggm.inference._common._graph_results import GraphTestResult
 from brainggm.series import RegionSeries
@@ -28,6 +29,12 @@ def critical_rank(n_null: int, alpha: float) -> int:
 def critical_value(null: NDArray[Any], alpha: float) -> float:
     """Return the inverted-CDF 1 - alpha quantile."""
     return float(np.sort(null)[critical_rank(len(null), alpha)])
+
+
+def student_quantiles(freedom: NDArray[Any], alpha: float) -> NDArray[np.float64]:
+    """Return how many standard errors a 1 - alpha interval reaches, for each of many tests."""
+    distinct, which = np.unique(freedom, return_inverse=True)
+    return np.asarray(special.stdtrit(distinct, 1 - alpha / 2)[which])
 
 
 def conclude(

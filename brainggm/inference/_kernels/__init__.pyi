@@ -1,6 +1,5 @@
 from ._block_bootstrap import column_peaks as column_peaks, nested_peaks as nested_peaks
 from ._folding import SINGLE_PRECISION_ERROR as SINGLE_PRECISION_ERROR, FoldedSeries as FoldedSeries
-from ._largest_products import largest_products as largest_products
 from ._neighbourhoods import (
     given_neighbours as given_neighbours,
     given_predictions as given_predictions,
@@ -19,4 +18,5 @@ from ._regression import (
     split_column as split_column,
     whitener as whitener,
 )
+from ._resampled_sizes import count_sizes as count_sizes, largest_products as largest_products
 from ._sign_flips import encode as encode, flipped_maxima as flipped_maxima

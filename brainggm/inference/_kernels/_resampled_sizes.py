@@ -1,4 +1,4 @@
-"""The largest absolute entry in each row of a matrix product, without forming the product."""
+"""The compiled kernels that sum up the resampled sizes of a table of pairs."""
 
 from typing import Any
 
@@ -41,3 +41,13 @@ def largest_products(left: _Array, right: _Array) -> _Array:
                 total = total + of_columns * in_every_row(rows, k * LANES)
             raise_peaks(peaks, first, total)
     return peaks[:n_rows]
+
+
+@compiled
+def count_sizes(values: _Array, n_bins: int) -> _Array:
+    """Count the absolute values in equal bins from 0 to 1, and in one more for the rest."""
+    counts = np.zeros(n_bins + 1, np.int32)
+    for value in values:
+        size = abs(value)
+        counts[np.uintp(size * n_bins if size < 1 else n_bins)] += 1
+    return counts
