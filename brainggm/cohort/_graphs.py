@@ -70,10 +70,11 @@ def cohort_graph(
 
     Notes
     -----
-    Each run passes one autoregressive filter. Each region gets up to 25 neighbours, by the partial
+    Each run passes one autoregressive filter. Each region gets up to 40 neighbours, by the partial
     correlations of the cohort's mean matrix. In each subject, the partial correlation of two
     regions is taken given the neighbours of one and given those of the other, and the two are
-    averaged. A pair is an edge if its mean is shown to exceed ``min_strength``, and its plain
+    averaged. From 20 subjects on it is taken given what both sets of neighbours predict, which is
+    less biased. A pair is an edge if its mean is shown to exceed ``min_strength``, and its plain
     correlation reaches that too, with the same sign. The last rule removes the link that appears
     between two regions which merely drive a third.
 

@@ -264,12 +264,19 @@ def _graphs(result: CohortResult) -> Iterator[str]:
         "After one autoregressive filter, each region was given the "
         f"{span(graph.n_neighbours for graph in graphs)} neighbours with the largest partial "
         "correlations in the cohort's mean matrix. In each subject, the partial correlation of two "
-        "regions was taken given the neighbours of each, and their mean was used. A pair "
+        f"regions was taken {_conditioning(graphs)}. A pair "
         f"was an edge if its mean over subjects{relatives} was shown to exceed "
         f"{graphs[0].min_strength:g} in size (t test with a variance moderated by all pairs; false "
         f"discovery rate {graphs[0].alpha:g}; Benjamini and Hochberg, 1995), and its plain "
         "correlation was as strong, with the same sign."
     )
+
+
+def _conditioning(results: list[Any]) -> str:
+    in_turn = "given the neighbours of each in turn, and averaged"
+    together = "given the linear prediction of each from its other neighbours"
+    used = {together if result.both_ends else in_turn for result in results}
+    return used.pop() if len(used) == 1 else f"{together}; or, with few subjects, {in_turn}"
 
 
 def _whole_network(tests: list[ChangeResult]) -> Iterator[str]:
@@ -414,10 +421,10 @@ def _direct(tests: list[ChangeResult]) -> Iterator[str]:
         return
     tested = [test for test in tests if test.direct is not None]
     yield (
-        "Direct connections were tested likewise, as partial correlations of the unfiltered runs "
-        f"given each end's {span(test.n_neighbours for test in tested)} likeliest neighbours, with "
-        "variances moderated by all pairs. The neighbours, and the pairs that were strong enough "
-        "to test, came from all phases and subjects alike."
+        "Direct connections were tested likewise in the unfiltered runs, with variances moderated "
+        f"by all pairs. Each region had {span(test.n_neighbours for test in tested)} likeliest "
+        f"neighbours, and the partial correlation of two was taken {_conditioning(tested)}. The "
+        "neighbours, and the pairs to test, came from all phases and subjects alike."
     )
     if any(table["status"].isin(["gained", "lost"]).any() for table in tables):
         yield (

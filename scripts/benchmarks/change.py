@@ -56,10 +56,8 @@ def beside_others() -> Iterator[str]:
             yield row(f"`change_test`, {work}", f"skipped: {error}")
             continue
         # Taking turns gives both the same spells of a busy machine, and neither its imports.
-        turns = [
-            [seconds(partial(test, people)) for test in (_change_test, _with_nilearn)]
-            for _ in range(N_TURNS + 1)
-        ]
+        both = partial(_change_test, people), partial(_with_nilearn, people)
+        turns = [[*map(seconds, both)] for _ in range(1 + N_TURNS)]
         ours, theirs = np.median(turns[1:], axis=0)
         rival = "`ConnectivityMeasure` and `permuted_ols`"
         yield faster(f"`change_test`, {work}", ours, rival, theirs)

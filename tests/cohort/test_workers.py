@@ -27,6 +27,17 @@ def test_the_last_of_a_queue_gets_every_core():
     assert threads == {"a": 1, "b": 1, "c": 2}
 
 
+def test_a_failure_meanwhile_loses_no_output():
+    calls = []
+
+    def fail():
+        calls.append(os.getpid())
+        raise ImportError
+
+    assert sorted(dict(run_locally(where_and_how, "abc", 3, 2, fail))) == ["a", "b", "c"]
+    assert calls == [os.getpid()]
+
+
 def test_no_more_workers_start_than_memory_holds(monkeypatch):
     monkeypatch.setattr(_workers, "memory_budget", lambda: 1.5 * 2**30)
     assert {out[:2] for _, out in run_locally(where_and_how, "ab", 2, 8)} == {(os.getpid(), 8)}

@@ -43,6 +43,17 @@ def test_defaults(mixed_cohort):
     )
 
 
+def test_it_says_how_the_neighbours_were_accounted_for(mixed_cohort):
+    def text(*both_ends):
+        graphs = zip(mixed_cohort.graphs.items(), both_ends, strict=True)
+        graphs = {phase: replace(graph, both_ends=both) for (phase, graph), both in graphs}
+        return methods_of(replace(mixed_cohort, graphs=graphs, change={}))
+
+    for flags in (False, False), (True, True), (True, False):
+        assert ("each in turn" in text(*flags)) == (False in flags)
+        assert ("linear prediction" in text(*flags)) == (True in flags)
+
+
 def test_chosen_settings_and_the_values_that_they_led_to():
     data = subject_data(0)
     data["movie"][20] += data["movie"][50]

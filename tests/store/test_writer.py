@@ -5,13 +5,14 @@ import itertools
 import os
 import shutil
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
 from store_helpers import annotate, contents, killed_after, set_aside
 
-from brainggm._store import _locks
+from brainggm._store import _bundle, _locks
 from brainggm._store._bundle import Bundle
 from brainggm._store._writer import Writer
 from brainggm.exceptions import InputError, OutputWarning
@@ -241,3 +242,26 @@ def test_a_stalled_job_that_was_taken_for_dead_does_no_harm(folder, monkeypatch,
         error = slow.exception()
     assert error is None if decided else "Another job is writing" in str(error)
     assert whole(folder) == {"b.tsv": b"latest"} and not set_aside(folder)
+
+
+def test_an_untouched_file_is_hashed_once_and_an_edited_one_again(tmp_path, monkeypatch):
+    path, expected, hashed = tmp_path / "a.npz", _bundle.checksum(b"old"), []
+    checksum = _bundle.checksum
+    monkeypatch.setattr(_bundle, "checksum", lambda data: hashed.append(data) or checksum(data))
+
+    def read_twice():
+        hashed.clear()
+        return [bundle(tmp_path).read_file("a.npz", expected) for _ in range(2)], len(hashed)
+
+    path.write_bytes(b"old")
+    monkeypatch.setattr(_bundle, "_COARSEST_CLOCK_SECONDS", 1000)
+    assert read_twice() == ([b"old", b"old"], 2)  # Too new for its times to tell.
+    monkeypatch.setattr(_bundle, "_COARSEST_CLOCK_SECONDS", 0)
+    time.sleep(0.05)
+    assert read_twice() == ([b"old", b"old"], 1)
+    assert bundle(tmp_path).read_file("a.npz", checksum(b"other")) is None
+
+    before = path.stat()
+    path.write_bytes(b"new")
+    os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
+    assert read_twice()[0] == [None, None]

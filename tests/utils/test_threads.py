@@ -5,7 +5,7 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from brainggm._utils import _threads
-from brainggm._utils._threads import single_threaded_blas, thread_map
+from brainggm._utils._threads import read_ahead, single_threaded_blas, thread_map
 
 
 def test_blas_threads_are_held_to_one_and_given_back():
@@ -22,6 +22,13 @@ def test_blas_threads_are_held_to_one_and_given_back():
 @pytest.mark.parametrize("n_items", [0, 1, 500])
 def test_threads_keep_the_order(n_items):
     assert thread_map(str, iter(range(n_items)), 4) == list(map(str, range(n_items)))
+
+
+def test_reading_ahead_keeps_the_order_and_holds_a_few():
+    read = []
+    outputs = read_ahead(lambda item: read.append(item) or -item, range(50), 2)
+    assert next(outputs) == 0 and 1 < len(read) <= 8
+    assert list(outputs) == [-item for item in range(1, 50)]
 
 
 def test_threads_raise_the_first_items_error_and_start_no_more():

@@ -196,6 +196,7 @@ def answer_files(stem: str, result: ChangeResult, cohort: CohortResult) -> dict[
         if name == "direct":
             table = with_lengths(table, result.regions, cohort.atlas)
             about |= {"MinStrength": result.min_strength, "Neighbours": result.n_neighbours}
+            about["BothEnds"] = result.both_ends
         files |= described_table(f"{stem}_{name}", table, described, DIGITS, **about)
     return files
 

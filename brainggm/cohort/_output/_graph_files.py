@@ -39,6 +39,7 @@ def graph_files(stem: str, phase: str, graph: CohortGraph, atlas: Any) -> dict[s
         "MinStrength": graph.min_strength,
         "Alpha": graph.alpha,
         "Neighbours": graph.n_neighbours,
+        "BothEnds": graph.both_ends,
         "Subjects": graph.n_subjects,
         "LeftOut": dict(graph.left_out),
     }

@@ -251,7 +251,8 @@ def _graph(cohort: CohortResult, phase: str, names: Mapping[Any, str]) -> Iterat
     )
     rank = Rank.SPARE if cohort.answers or len(cohort.graphs) > 1 else Rank.USUAL
     given = count(graph.n_neighbours, "other region")
-    yield Sentence(f"The strongest, as partial correlations given {given}:", rank, strongest)
+    heading = f"The strongest, as partial correlations given {given} at each end:"
+    yield Sentence(heading, rank, strongest)
     if "length" in edges and edges["length"].count():
         share = (edges["length"].dropna() < _SHORT_EDGE).mean()
         yield Sentence(

@@ -235,6 +235,12 @@ class _WholeNetwork:
             interval = "" if np.isnan(upper) else f"; {self._interval} {lower:.2g} to {upper:.2g}"
             by = f"{design.terms.in_correlations} by {rms:.2g}{self._per}"
             yield Sentence(f"{by} (root mean square{interval}).")
+            if lower == 0:
+                yield Sentence(
+                    "The interval reaches 0, as plain correlations are noisier than the test's own "
+                    "scale.",
+                    Rank.USUAL,
+                )
         elif not np.isnan(upper):
             yield Sentence(
                 f"The data still allow a {design.terms.effect} in correlation of up to {upper:.2g}"

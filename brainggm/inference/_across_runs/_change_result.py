@@ -114,7 +114,7 @@ class ChangeResult(Displayable):
         ``region`` outside it. P-values are corrected over the regions of one map.
     direct : pandas.DataFrame or None
         The direct connections: a row per tested pair, clearest first, with the columns of
-        ``edges``. Its measure is the partial correlation given ``n_neighbours`` other regions, and
+        ``edges``. Its measure is the partial correlation given the two regions' neighbours, and
         ``strength`` is its mean over all phases and subjects. Where ``qvalue`` is at most
         ``level``, the ``status`` is "gained" or "lost" if it crosses ``min_strength``, and else
         "stronger" or "weaker"; otherwise it is "no change shown". A slope, or a difference between

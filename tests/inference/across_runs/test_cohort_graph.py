@@ -134,13 +134,14 @@ def test_pairs_of_exactly_the_least_strength_hold_the_rate():
     assert 0.005 < np.mean(np.array(least) <= 0.05) < 0.07
 
 
-def test_a_dead_region_does_not_join_the_regions_that_it_links():
-    data = cohort(ring(12, 0.45), 16, 1000)
-    for subject in list(data)[:12]:
+@pytest.mark.parametrize("n_lacking", [12, 20])
+def test_a_dead_region_does_not_join_the_regions_that_it_links(n_lacking):
+    data = cohort(ring(12, 0.45), n_lacking + 4, 1000)
+    for subject in list(data)[:n_lacking]:
         data[subject][:, 5] = np.nan
     found = brainggm.cohort_graph(data)
     np.testing.assert_array_equal(found.graph, links(ring(12)))
-    assert found.subject_values[4, 5].isna().tolist() == [True] * 12 + [False] * 4
+    assert found.subject_values[4, 5].isna().tolist() == [True] * n_lacking + [False] * 4
     assert found.edges.set_index(["region_i", "region_j"])["n_subjects"][4, 5] == 4
 
 
@@ -210,12 +211,13 @@ def test_refusals(change, options, message):
         brainggm.cohort_graph(change(cohort(ring(8))), **options)
 
 
+@pytest.mark.parametrize("n_subjects", [10, 24])
 @pytest.mark.parametrize(("parts", "named"), [([2], "2, 6"), ([1, 2], "1, 2, 6")])
-def test_a_region_that_is_a_copy_or_a_sum_is_named(parts, named):
-    data = cohort(ring(8))
+def test_a_region_that_is_a_copy_or_a_sum_is_named(parts, named, n_subjects):
+    data = cohort(ring(8), n_subjects)
     data["04"][:, 6] = data["04"][:, parts].sum(axis=1)
     with pytest.warns(DataWarning, match=rf"04 \(one of the regions {named} is a sum"):
-        assert brainggm.cohort_graph(data).n_subjects == 9
+        assert brainggm.cohort_graph(data).n_subjects == n_subjects - 1
     for run in data.values():
         run[:, 6] = run[:, parts].sum(axis=1)
     with pytest.raises(SingularCovarianceError, match=f"subject 00, one of the regions {named} is"):

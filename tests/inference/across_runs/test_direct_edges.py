@@ -5,6 +5,8 @@ from change_helpers import cohort, in_pair_order, measures, regressions
 
 import brainggm
 from brainggm.inference._across_runs._direct_edges import _pairs_to_test
+from brainggm.inference._across_runs._neighbourhoods import Neighbourhoods
+from brainggm.inference._across_runs._triangles import unit_diagonal
 
 FEW = {"n_resamples": 999, "rng": 0, "kind": "correlation"}
 PLANTED = {(0, 9): "gained", (2, 3): "lost", (5, 6): "stronger", (11, 12): "weaker"}
@@ -164,3 +166,50 @@ def test_netsim_names_the_halved_link(real_data):
         runs = dict(enumerate(simulated["series"]))
     result = brainggm.association_test(runs, groups={s: s >= 25 for s in runs}, **FEW)
     assert named(result) == {(1, 2): "weaker"}
+
+
+def dense(n_regions=70):
+    """A ring, and many weak connections that 40 neighbours cannot all hold."""
+    weak = np.triu(np.random.default_rng(0).normal(0, 0.03, (n_regions, n_regions)), 2)
+    partial = weak + 0.22 * np.eye(n_regions, k=1)
+    return np.eye(n_regions) - partial - partial.T
+
+
+def two_phases(before, after, n_subjects, lengths, seed=0):
+    rng = np.random.default_rng(seed)
+    factors = [np.linalg.cholesky(np.linalg.inv(own)).T for own in (before, after)]
+    phases = list(zip(("movie", "recall"), factors, lengths, strict=True))
+    return {
+        s: {name: rng.standard_normal((n, len(factor))) @ factor for name, factor, n in phases}
+        for s in range(n_subjects)
+    }
+
+
+def test_a_change_elsewhere_hardly_moves_an_edge_given_both_ends():
+    before, after, regions = dense(), dense(), np.arange(70)
+    changed = np.arange(0, 70, 7)
+    after[changed, changed + 1] = after[changed + 1, changed] = -0.05
+    matrices = [unit_diagonal(np.linalg.inv(own)) for own in (before, after)]
+    leaks = {}
+    for n_subjects in (19, 20):
+        chosen = Neighbourhoods.choose(regions, sum(matrices) / 2, np.full(n_subjects, 1e4), 25)
+        first, second = (chosen.partial_correlations(m, regions, "") for m in matrices)
+        truth = (before - after)[chosen.rows, chosen.columns]
+        np.testing.assert_allclose((second - first)[truth != 0], -0.17, atol=0.04)
+        leaks[chosen.both_ends] = np.linalg.norm((second - first)[truth == 0])
+    assert leaks[True] < leaks[False] / 2
+
+
+def test_an_edge_that_only_reverses_its_sign_is_named():
+    before, after = dense(), dense()
+    before[3, 40] = before[40, 3] = 0.09
+    after[3, 40] = after[40, 3] = -0.09
+    result = brainggm.change_test(two_phases(before, after, 30, (500, 500)), **FEW)
+    assert result.both_ends and list(family_wise(result)) == [(3, 40)]
+    assert result.direct["difference"][0] == pytest.approx(0.18, abs=0.04)
+
+
+def test_a_somewhat_shorter_phase_does_not_look_stronger_given_both_ends():
+    table = brainggm.change_test(two_phases(dense(), dense(), 60, (220, 180)), **FEW).direct
+    of_ring = table.query("region_j - region_i == 1")["statistic"]
+    assert len(of_ring) == 69 and abs(of_ring.mean()) < 3 / np.sqrt(69)
