@@ -210,6 +210,7 @@ def test_an_edge_that_only_reverses_its_sign_is_named():
 
 
 def test_a_somewhat_shorter_phase_does_not_look_stronger_given_both_ends():
-    table = brainggm.change_test(two_phases(dense(), dense(), 60, (220, 180)), **FEW).direct
-    of_ring = table.query("region_j - region_i == 1")["statistic"]
-    assert len(of_ring) == 69 and abs(of_ring.mean()) < 3 / np.sqrt(69)
+    chain = np.eye(150) + 0.45 * (np.eye(150, k=1) + np.eye(150, k=-1))
+    table = brainggm.change_test(two_phases(chain, chain, 40, (300, 245)), **FEW).direct
+    statistics = table.query("region_j - region_i == 1")["statistic"]
+    assert len(statistics) == 149 and abs(statistics.mean()) < 3 / np.sqrt(149)

@@ -1,5 +1,6 @@
 """Connections chosen beforehand, and the answers in plain correlations."""
 
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -151,3 +152,9 @@ def test_rms_difference_is_free_of_noise_and_of_dead_regions():
         found.append(result.rms_difference)
         covered.append(result.rms_interval[0] < truth < result.rms_interval[1])
     assert np.mean(found) == pytest.approx(truth, rel=0.08) and sum(covered) >= 18
+
+
+def test_a_change_whose_interval_reaches_zero_is_explained():
+    result = brainggm.change_test(DATA, **FEW)
+    assert result.reject and "reaches 0" not in result.summary()
+    assert "reaches 0" in replace(result, rms_interval=(0.0, 0.3)).summary()
