@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Callable, Sequence
 from functools import cache, partial
 from typing import Any
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -22,6 +23,7 @@ from brainggm.inference import (
     Variables,
     summarize_phase,
 )
+from brainggm.inference._across_runs import _neighbourhoods
 from brainggm.inference._across_runs._findings import NO_CHANGE_SHOWN
 from brainggm.inference._across_runs._pair_tables import PairTables
 from brainggm.inference._across_runs._resampling import Resampling
@@ -304,6 +306,12 @@ def finding(
     }
 
 
+def with_both_ends(measure: Cell, study: Study, cell: str) -> Row:
+    """Measure a small cohort in the way of a large one."""
+    with mock.patch.object(_neighbourhoods, "_FEWEST_FOR_BOTH_ENDS", 0):
+        return measure(study, cell)
+
+
 _half = partial(data.shortened, share=1 / 2)
 _SONG, _FORREST = "SONG's rest runs, 8 subjects", "studyforrest, 15 subjects, 89 regions"
 _halves = partial(in_pieces, data.forrest, 2)
@@ -412,6 +420,9 @@ TABLES: dict[str, dict[str, Cell]] = {
             ("Sherlock excerpt", data.sherlock, ("movie", "recall")),
         )
     },
+}
+TABLES["Real changes, if both ends counted together as in a large cohort"] = {
+    f"both-{name}": partial(with_both_ends, cell) for name, cell in TABLES["Real changes"].items()
 }
 
 

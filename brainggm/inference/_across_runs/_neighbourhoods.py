@@ -40,7 +40,8 @@ _FEWEST_FOR_BOTH_ENDS = 20
 
 def count_neighbours(n_frames: _Floats, n_regions: int) -> int:
     """Choose twice the root of the independent frames that three subjects in four have."""
-    return min(int(2 * np.sqrt(np.quantile(n_frames, 0.25))), _MOST_NEIGHBOURS, n_regions - 1)
+    affordable = max(int(2 * np.sqrt(np.quantile(n_frames, 0.25))), 1)
+    return min(affordable, _MOST_NEIGHBOURS, n_regions - 1)
 
 
 def why_too_short(n_frames: float, n_neighbours: int) -> str:
