@@ -52,7 +52,7 @@ def read_archive(
         tree = json.loads(array(_TREE).tobytes())
         for step in path:
             tree = (tree["fields"] if "class" in tree else dict(tree["mapping"]))[step]
-        return _decode(tree, array, {kind.__name__: kind for kind in classes}, without)
+        return _Decoder(array, {kind.__name__: kind for kind in classes}, without).decode(tree)
 
 
 def _read_array(data: bytes, member: zipfile.ZipInfo) -> NDArray[Any]:
@@ -121,20 +121,23 @@ def _encode_column(column: pd.Series, arrays: dict[str, NDArray[Any]]) -> Any:
     return {"text": node} if isinstance(column.dtype, pd.StringDtype) and not len(levels) else node
 
 
-def _decode(
-    tree: Any,
-    array: Callable[[str], NDArray[Any]],
-    classes: Mapping[str, type],
-    without: Sequence[str],
-) -> Any:
-    def decode(node: Any) -> Any:
+@dataclasses.dataclass(frozen=True)
+class _Decoder:
+    """Undoes :func:`_encode`. A recursive closure would hold the archive until a collection."""
+
+    array: Callable[[str], NDArray[Any]]
+    classes: Mapping[str, type]
+    without: Sequence[str]
+
+    def decode(self, node: Any) -> Any:
+        decode = self.decode
         match node:
             case list():
                 return tuple(map(decode, node))
             case {"array": name}:
-                return array(name)
+                return self.array(name)
             case {"packed": name, "layout": layout}:
-                return unpack(array(name), layout)
+                return unpack(self.array(name), layout)
             case {"levels": levels, "codes": codes}:  # A missing value has the code -1.
                 return np.array([*levels, None], object)[decode(codes)]
             case {"text": column}:
@@ -144,9 +147,6 @@ def _decode(
             case {"mapping": items}:
                 return {decode(key): decode(value) for key, value in items}
             case {"class": name, "fields": fields}:
-                return classes[name](
-                    **{f: None if f in without else decode(value) for f, value in fields.items()}
-                )
+                values = {f: None if f in self.without else decode(v) for f, v in fields.items()}
+                return self.classes[name](**values)
         return node
-
-    return decode(tree)

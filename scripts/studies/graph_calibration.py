@@ -1,6 +1,6 @@
 """Measure the cohort's graph and the test of direct connections, on known truths and real runs.
 
-Prints the tables of scripts/studies/results/graph_calibration.md, in about 25 CPU-minutes. It
+Prints the tables of scripts/studies/results/graph_calibration.md, in about 35 CPU-minutes. It
 needs BRAINGGM_DATA.
 """
 

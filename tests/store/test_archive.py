@@ -1,4 +1,6 @@
+import gc
 import io
+import sys
 
 import numpy as np
 import pandas as pd
@@ -63,3 +65,14 @@ def test_a_table_keeps_its_types_whichever_rows_are_left(rows):
     table = pd.DataFrame({"subject": ["01", None], "value": [0.5, 1.0]})[rows]
     table = table.reset_index(drop=True)
     pd.testing.assert_frame_equal(read_archive(archive_bytes(table), []), table)
+
+
+def test_reading_leaves_no_hold_on_the_bytes():
+    data = archive_bytes({"a": [np.arange(1000.0)]})
+    before = sys.getrefcount(data)
+    gc.disable()
+    try:
+        read_archive(data, [])
+        assert sys.getrefcount(data) == before
+    finally:
+        gc.enable()
