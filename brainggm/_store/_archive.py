@@ -56,7 +56,7 @@ def read_archive(
 
 
 def _read_array(data: bytes, member: zipfile.ZipInfo) -> NDArray[Any]:
-    """Copy an array straight from the archive.
+    """View an array where it lies in the archive.
 
     A subject has some hundred of them, and ``np.load`` takes most of a large cohort's group level
     to parse the same few headers.
@@ -69,7 +69,7 @@ def _read_array(data: bytes, member: zipfile.ZipInfo) -> NDArray[Any]:
     end = start + 10 + struct.unpack_from("<H", data, start + 8)[0]
     shape, fortran_order, dtype = _layout(data[start:end])
     values = np.frombuffer(data, dtype, math.prod(shape), end)
-    return values.reshape(shape, order="F" if fortran_order else "C").copy(order="K")
+    return values.reshape(shape, order="F" if fortran_order else "C")
 
 
 @lru_cache(maxsize=1024)
@@ -135,7 +135,7 @@ class _Decoder:
             case list():
                 return tuple(map(decode, node))
             case {"array": name}:
-                return self.array(name)
+                return self.array(name).copy(order="K")
             case {"packed": name, "layout": layout}:
                 return unpack(self.array(name), layout)
             case {"levels": levels, "codes": codes}:  # A missing value has the code -1.

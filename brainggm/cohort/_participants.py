@@ -1,9 +1,11 @@
 """The participant level: getting every subject's result, from the folder or by computing it."""
 
 import os
+import threading
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, Self
 
@@ -11,6 +13,7 @@ from tqdm import tqdm
 
 from brainggm._store._text_files import printable
 from brainggm._utils._messages import Record, listing
+from brainggm._utils._threads import thread_map
 from brainggm._version import __version__
 from brainggm.cohort._failures import attempt, collect_warnings
 from brainggm.cohort._fingerprints import changed_phases, fingerprint_inputs, unreachable_inputs
@@ -67,6 +70,7 @@ class Participants:
         self._records: dict[str, SubjectRecord] = {}
         self._entries: dict[str, StoredSubject | SubjectResult] = {}
         self._summaries: dict[str, Any] = {}
+        self._recovering = threading.Lock()
 
     def __enter__(self) -> Self:
         if self._update:
@@ -126,10 +130,10 @@ class Participants:
                 self._keep(failed_job(job, _WORKER_DIED) if died else output)
                 bar.update()
 
-    def collect(self, report: bool) -> None:
+    def collect(self, n_threads: int, report: bool) -> None:
         """Take what participant jobs have stored; a subject without a current result fails."""
         assert self._update
-        stale = self._adopt_all(for_group=True)
+        stale = self._adopt_all(for_group=True, n_threads=n_threads)
         if not self._records:
             subject = min(stale, key=lambda name: stale[name].code == _NOT_RUN.code)
             raise InputError(
@@ -157,9 +161,9 @@ class Participants:
             content, files, subjects.stored, subset_is_meant=level == "group"
         )
 
-    def _adopt_all(self, *, for_group: bool) -> dict[str, Record]:
-        problems = {name: self._adopt(name, for_group=for_group) for name in self.plan.runs}
-        return {name: problem for name, problem in problems.items() if problem}
+    def _adopt_all(self, *, for_group: bool, n_threads: int = 1) -> dict[str, Record]:
+        problems = thread_map(partial(self._adopt, for_group=for_group), self.plan.runs, n_threads)
+        return {name: why for name, why in zip(self.plan.runs, problems, strict=True) if why}
 
     def _resume_notes(self, stale: dict[str, Record]) -> list[str]:
         """Say how many stored subjects are reused, and why others are not."""
@@ -178,7 +182,8 @@ class Participants:
 
         ``inputs`` is the fingerprint of its inputs, if that has been taken.
         """
-        marker = self._update and self._update.read_subject(subject)
+        with self._recovering:  # Reading a marker may finish an interrupted change.
+            marker = self._update and self._update.read_subject(subject)
         if not self._update or not marker or marker.record.subject != subject:
             return _NOT_RUN
         record, settings = marker.record, self.plan.settings

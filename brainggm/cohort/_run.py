@@ -52,7 +52,7 @@ def analyse_cohort(
     report = bool(write_report)
     with Participants(source, plan, out_dir) as done:
         if level == "group":
-            done.collect(report=report)
+            done.collect(n_cores, report=report)
         else:
             meanwhile = None
             if prepare_report and out_dir is not None and level is None:
