@@ -135,7 +135,7 @@ def _is_right(angle: float) -> bool:
 
 
 def _names(located: Located) -> list[str]:
-    names = located.table["name"].fillna(located.table["region"].astype(str))
+    names = located.table["name"].astype(object).fillna(located.table["region"].astype(str))
     return [plain(short_name(name)) for name in names]
 
 

@@ -17,6 +17,11 @@ from isal import igzip
 import brainggm
 from benchmarks import baselines
 from benchmarks.measuring import as_long, faster, in_fresh_process, row, seconds
+from brainggm.inference import Comparison, PhaseWeights, Variables
+from brainggm.inference._across_runs._check import Question
+from brainggm.inference._across_runs._resampling import Resampling
+from brainggm.inference._across_runs._rivals import Rivals
+from brainggm.inference._across_runs._shared_change import gram_matrix
 
 
 def extraction() -> Iterator[str]:
@@ -138,13 +143,6 @@ def _children_seconds() -> float:
 
 def _checks_seconds(out: Path) -> float:
     """Time the checks alone, on a stored cohort."""
-    # Imported late, or Numba would count in the memory of extraction.
-    from brainggm.inference import Comparison, PhaseWeights, Variables
-    from brainggm.inference._across_runs._check import Question
-    from brainggm.inference._across_runs._resampling import Resampling
-    from brainggm.inference._across_runs._rivals import Rivals
-    from brainggm.inference._across_runs._shared_change import gram_matrix
-
     stored = brainggm.load_cohort(out).subjects
     summaries = {subject: stored.summaries(subject)[0] for subject in stored}
     comparison = Comparison(summaries, PhaseWeights.between("movie", "recall"))

@@ -15,8 +15,8 @@ from numpy.typing import NDArray
 from brainggm._utils._messages import listing, option
 from brainggm._utils._threads import thread_map
 from brainggm.exceptions import SingularCovarianceError
+from brainggm.inference import _kernels
 from brainggm.inference._across_runs._triangles import unit_diagonal
-from brainggm.inference._kernels import given_neighbours, given_predictions, inverse_factors
 
 _Floats = NDArray[np.float64]
 _Indices = NDArray[np.intp]
@@ -150,7 +150,9 @@ class Neighbourhoods:
     def _given_each_end(self, matrix: _Floats, name: str) -> _Floats:
         """Average the partial correlation of i and j given i's neighbours, and that given j's."""
         factors = self._inverse_factors(matrix, name, n_rows=self._members.shape[1])
-        values = given_neighbours(matrix, self._members, factors, self._paired, _LEAST_RESIDUAL)
+        values = _kernels.given_neighbours(
+            matrix, self._members, factors, self._paired, _LEAST_RESIDUAL
+        )
         return np.asarray(values[self.rows, self.columns] + values[self.columns, self.rows]) / 2
 
     def _given_both_ends(self, matrix: _Floats, name: str) -> _Floats:
@@ -162,10 +164,12 @@ class Neighbourhoods:
         residuals = self._inverse_factors(matrix, name, n_rows=1)[:, 0]
         slopes = -residuals[:, :-1] / residuals[:, -1:]
         pairs = np.column_stack([self.rows, self.columns])
-        return np.asarray(given_predictions(matrix, self._members, slopes, pairs, _LEAST_RESIDUAL))
+        return np.asarray(
+            _kernels.given_predictions(matrix, self._members, slopes, pairs, _LEAST_RESIDUAL)
+        )
 
     def _inverse_factors(self, matrix: _Floats, name: str, n_rows: int) -> _Floats:
-        factors, least_pivot = inverse_factors(matrix, self._members, n_rows)
+        factors, least_pivot = _kernels.inverse_factors(matrix, self._members, n_rows)
         if least_pivot <= _LEAST_RESIDUAL:
             raise self._singular(matrix, name)
         return np.asarray(factors)

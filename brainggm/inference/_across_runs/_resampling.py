@@ -15,8 +15,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from brainggm._utils._threads import thread_map
+from brainggm.inference import _kernels
 from brainggm.inference._common._pvalues import pvalues
-from brainggm.inference._kernels import count_sizes, largest_products
 
 _Floats = NDArray[np.float64]
 
@@ -178,7 +178,7 @@ def _count_sample(residuals: NDArray[np.float32], contrasts: _Floats) -> NDArray
     chosen = contrasts[rows].astype(np.float32)
     step = max(math.ceil(n_pairs * len(chosen) / _SAMPLED_COSINES), 1)
     sample = chosen @ np.ascontiguousarray(residuals[:, step // 2 :: step])
-    return np.cumsum(count_sizes(sample.ravel(), _BINS)[::-1], dtype=np.intp)[::-1]
+    return np.cumsum(_kernels.count_sizes(sample.ravel(), _BINS)[::-1], dtype=np.intp)[::-1]
 
 
 def _largest_sizes(
@@ -193,7 +193,7 @@ def _largest_sizes(
             break
         pairs = np.ascontiguousarray(residuals[:, start : start + _TILE_PAIRS])
         contrasts = batch.compress(undecided, axis=0)
-        largest = largest_products(contrasts, pairs)
+        largest = _kernels.largest_products(contrasts, pairs)
         maxima[undecided] = np.maximum(maxima[undecided], largest)
         # This product may round otherwise than the kernel's.
         sizes = np.abs(contrasts[largest * _ROUND_UP > tail_start] @ pairs)

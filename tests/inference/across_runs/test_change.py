@@ -390,6 +390,6 @@ def test_summaries_that_are_not_held_give_the_same_result_and_warn_once(monkeypa
     assert len(caught) == 1
 
 
-def test_the_test_needs_no_compiled_kernel():
+def test_numba_is_not_loaded_until_a_test_is_made():
     code = "import sys, brainggm; brainggm.change_test; sys.exit('numba' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
