@@ -19,6 +19,7 @@ from brainggm.cli._parser import parse
 from brainggm.exceptions import BrainGGMError, DownloadError
 
 _RESUME = " Finished subjects are kept; the same command resumes."
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 
 class _Terminated(KeyboardInterrupt):
@@ -42,7 +43,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     os.environ.setdefault("VECLIB_MAXIMUM_THREADS", "1")  # Apple's BLAS reads it only as it loads.
     options = parse(argv)
     if argv is None:  # The process is ours, so no collection need go through the libraries.
-        gc.disable()
+        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     command, debug = options.pop("command"), options.pop("debug", False)
     runs_a_cohort = command in ("cohort", "demo")
     if runs_a_cohort:  # It goes on after a fault, and shows the traceback itself.
@@ -55,7 +56,6 @@ def main(argv: Sequence[str] | None = None) -> int:
 
             if argv is None:
                 gc.freeze()
-                gc.enable()
             with wording_as_flags(), without_notices(options.get("quiet", False)):
                 code = getattr(_commands, command)(**options)
             sys.stdout.flush()
